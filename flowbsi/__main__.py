@@ -1,0 +1,5 @@
+import sys
+
+from flowbsi.cli import main
+
+sys.exit(main())

@@ -1,0 +1,39 @@
+"""The `flowbsi` command. Nothing heavy is imported until a command needs it."""
+
+import os
+import sys
+import traceback
+from importlib import import_module
+
+from flowbsi.cli.arguments import parse
+from flowbsi.cli.output import DONE, FAILED, REFUSED, complain
+from flowbsi.errors import GraphError, explain
+
+
+def main(argv: list[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            # A label that the console cannot show must not end the command.
+            stream.reconfigure(errors="backslashreplace")
+    arguments = parse(sys.argv[1:] if argv is None else argv)
+    module, function = arguments.handler
+    try:
+        status: int = getattr(import_module(f"flowbsi.cli.{module}"), function)(arguments)
+        sys.stdout.flush()
+    except GraphError as error:
+        for problem in error.problems:
+            complain(f"error: {problem}")
+        return REFUSED
+    except KeyboardInterrupt:
+        complain("Stopped.")
+        return DONE
+    except BrokenPipeError:
+        # The reader, such as `head`, has gone. This keeps Python quiet about it on the way out.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return DONE
+    except Exception as error:
+        if arguments.debug:
+            traceback.print_exc()
+        complain(f"error: {explain(error)}" + ("" if arguments.debug else " (--debug shows where)"))
+        return FAILED
+    return status

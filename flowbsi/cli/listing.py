@@ -1,0 +1,76 @@
+"""`flowbsi blocks`, `examples` and `schema`."""
+
+import json
+import shutil
+import textwrap
+from argparse import Namespace
+
+from flowbsi import examples as shipped
+from flowbsi import reference, registry
+from flowbsi.cli.output import DONE, complain, say, table
+from flowbsi.errors import BlockError, GraphError, suggest
+from flowbsi.reading import read_file
+from flowbsi.schema import graph_schema
+
+
+def _wrapped(text: str, head: str = "") -> None:
+    width = max(min(shutil.get_terminal_size((110, 0)).columns, 120), len(head) + 30)
+    say(textwrap.fill(text, width, initial_indent=head, subsequent_indent=" " * len(head)) or head)
+
+
+def blocks(arguments: Namespace) -> int:
+    if arguments.type:
+        _describe(arguments.type)
+        return DONE
+    found, faults = registry.load_all()
+    families = {
+        family: {name: block.declaration.summary for name, block in members.items()}
+        for family, members in reference.by_family(found).items()
+    }
+    width = max(map(len, [*found, *reference.STRUCTURE_HELP]))
+    for family, members in (families | {"Structure": reference.STRUCTURE_HELP}).items():
+        say(family)
+        for name, summary in members.items():
+            _wrapped(summary, f"  {name:{width}}  ")
+    say("\n`flowbsi blocks TYPE` describes one.")
+    for fault in faults:
+        complain(f"warning: {fault}")
+    return DONE
+
+
+def _describe(name: str) -> None:
+    if name in reference.STRUCTURE_HELP:
+        _wrapped(reference.STRUCTURE_HELP[name], f"{name}: ")
+        return
+    try:
+        block = registry.lookup(name)
+    except BlockError as error:
+        raise GraphError(str(error)) from error
+    say(f"{name} ({block.declaration.family})\n")
+    for paragraph in reference.paragraphs(block):
+        _wrapped(paragraph)
+        say()
+    table([("Inputs:", reference.ports_text(block.inputs)), ("Outputs:", reference.ports_text(block.outputs))])
+    heads = {f"{key} ({reference.default_text(p)})": p for key, p in block.declaration.params.items()}
+    if heads:
+        say("\nParameters, with their defaults:")
+    for head, declared in heads.items():
+        _wrapped(reference.param_text(declared), f"  {head:{max(map(len, heads))}}  ")
+
+
+def examples(arguments: Namespace) -> int:
+    files = shipped.files()
+    if arguments.name is None:
+        for name, path in files.items():
+            _wrapped(read_file(path).description, f"{name:{max(map(len, files))}}  ")
+        say("\n`flowbsi NAME` opens one in the editor, and `flowbsi run NAME` runs it.")
+    elif arguments.name in files:
+        print(files[arguments.name].read_text(encoding="utf-8"), end="")
+    else:
+        raise GraphError(f"There is no example {arguments.name!r}. {suggest(arguments.name, files, 'examples')}")
+    return DONE
+
+
+def schema(arguments: Namespace) -> int:
+    print(json.dumps(graph_schema(), indent=1))
+    return DONE

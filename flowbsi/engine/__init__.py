@@ -1,0 +1,1 @@
+"""Checks a graph into a plan, and steps it."""

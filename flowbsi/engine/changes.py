@@ -1,0 +1,49 @@
+"""Changing parameters during a run."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from flowbsi.engine.flatten import End, Given
+from flowbsi.engine.nodes import Node, valid_value
+from flowbsi.engine.plan import Plan
+from flowbsi.errors import BlockError, GraphError, Problem
+
+
+@dataclass
+class Change:
+    node: Node
+    param: str
+    value: Any
+    #: None: before the next step.
+    at: Fraction | None
+
+    def apply(self) -> None:
+        self.node.values[self.param] = self.value
+        setattr(self.node.block, self.param, self.value)
+        self.node.prepare(self.node.block)
+
+
+def checked_changes(plan: Plan, target: str, given: Given, at: Fraction | None, pending: list[Change]) -> list[Change]:
+    """Try a change on a spare block, so that a bad one never touches the run. Raises GraphError."""
+    changes = []
+    for end in plan.flat.targets(End.parse(target)):
+        node = plan.nodes.get(end.block)
+        try:
+            if node is None:
+                raise BlockError("It is not running.")
+            value = valid_value(node.declaration, end.port, given)
+            if not node.declaration.params[end.port].live:
+                raise BlockError(f"{end.port} cannot change during a run.")
+            changes.append(Change(node, end.port, value, at))
+            # Each later change must still hold with this one in place.
+            values: dict[str, Any] = {}
+            for change in sorted([*pending, changes[-1]], key=lambda change: change.at or 0):
+                if change.node is node:
+                    values[change.param] = change.value
+                    spare = node.fresh(plan.new_context(node.name), **values)
+                    if node.prepare(spare) != node.gives or spare.run._held != node.held:
+                        raise BlockError(f"That {end.port} would change its output's delay or shape: stop first.")
+        except BlockError as error:
+            raise GraphError([Problem(end.block, str(error), end.port)]) from None
+    return changes

@@ -1,0 +1,198 @@
+"""One run of a plan: start the blocks, step them, and close them whatever happens."""
+
+import math
+import threading
+from collections.abc import Callable
+from fractions import Fraction
+from time import perf_counter, sleep
+from typing import Any
+
+from flowbsi.block import Block
+from flowbsi.engine.changes import Change, checked_changes
+from flowbsi.engine.flatten import End, Given
+from flowbsi.engine.interrupts import on_interrupt
+from flowbsi.engine.nodes import Node
+from flowbsi.engine.pacing import NAP, WallClock
+from flowbsi.engine.plan import Plan
+from flowbsi.engine.report import make_report
+from flowbsi.engine.stepper import Stepper
+from flowbsi.errors import GraphError, Problem, RunError, explain
+from flowbsi.writing import plain
+
+#: Seconds between calls of `Engine.watcher`.
+WATCH_INTERVAL = 0.005
+#: Seconds that one step must have lasted before a repeated interrupt breaks into it.
+_STUCK = 1.0
+
+
+class Engine:
+    def __init__(self, plan: Plan, realtime: bool = False, trust: bool = False) -> None:
+        """Raises GraphError with all that is wrong with the plan."""
+        distrust = "It runs Python code from the graph file. Read the code, then allow it with --trust."
+        errors = plan.errors + [Problem(name, distrust) for name in plan.untrusted if not trust]
+        if errors or plan.schedule is None:
+            raise GraphError(errors)
+        self.plan, self.schedule, self.realtime = plan, plan.schedule, realtime
+        self.step = self.schedule.step(realtime)
+        self.stepper = Stepper(self.schedule, plan.span)
+        self.wall_clock = WallClock()
+        self.steps = 0
+        self.applied: list[dict[str, Any]] = []
+        self.closed: list[str] = []
+        self.failure: RunError | None = None
+        #: The signal that stopped the run, if one did.
+        self.interrupt: int | None = None
+        #: Called between steps, in the run's own thread.
+        self.watcher: Callable[[], None] | None = None
+        #: None: run freely. 0: paused. Above 0: take that many steps, then pause.
+        self.allowance: int | None = None
+        self._pending: list[Change] = []
+        self._lock = threading.Lock()
+        self._next_watch = self._interrupted_at = 0.0
+        # Plain flags, because a signal handler must not wait for a lock.
+        self._stopping = self._attention = self._closing = self._used = False
+
+    @property
+    def now(self) -> Fraction:
+        return Fraction(self.plan.span.end, self.plan.span.ticks_per_second)
+
+    def stop(self) -> None:
+        self._stopping = self._attention = True
+
+    def allow(self, steps: int | None) -> None:
+        self.allowance, self._attention = steps, True
+
+    def change(self, target: str, given: Given, at: Fraction | None = None) -> None:
+        """Raises GraphError, and then leaves the run as it was."""
+        with self._lock:
+            self._pending += checked_changes(self.plan, target, given, at, self._pending)
+            self._pending.sort(key=lambda change: change.at or 0)
+        self._attention = True
+
+    def tap(self, name: str, output: End, block: Block) -> None:
+        """Feed a wire to an extra sink: before the run, or from the watcher. Raises GraphError, BlockError."""
+        origin = self.plan.origin(output)
+        inputs, _ = block.ports()
+        block.run = self.plan.new_context(name)
+        node = Node(name, type(block).__name__, block, {}, inputs, {}, sources={next(iter(inputs)): origin})
+        node.takes = [self.plan.carried(origin), *[None] * (len(inputs) - 1)]
+        node.prepare(block)
+        block.start()
+        self.stepper.taps[name] = node
+        self._attention = True
+
+    def untap(self, name: str) -> None:
+        if node := self.stepper.taps.pop(name, None):
+            node.block.close()
+        self._attention = True
+
+    def warnings(self) -> list[str]:
+        later = [f"{name}: {text}" for name, node in self.plan.nodes.items() for text in node.block.run._warnings]
+        return list(dict.fromkeys([*(str(p) for p in self.plan.problems if p.warning), *later]))
+
+    def execute(self) -> dict[str, Any]:
+        """Run to the end and return the report. If a block fails, `failure` says how."""
+        if self._used:
+            raise RuntimeError("a run can be executed only once")
+        self._used = True
+        started: list[Node] = []
+        failures: list[RunError] = []
+
+        def fail(block: str, error: BaseException, doing: str) -> None:
+            failures.append(RunError(block or "engine", f"{explain(error)} ({doing})"))
+            failures[-1].__cause__ = error
+
+        with on_interrupt(self._interrupted):
+            began, starting = perf_counter(), ""
+            try:
+                for starting in self.schedule.order:
+                    self.plan.nodes[starting].block.start()
+                    started.append(self.plan.nodes[starting])
+                began, starting = perf_counter(), ""
+                self._loop()
+            except KeyboardInterrupt:
+                self._stopping = True
+            except (Exception, SystemExit) as error:
+                begin = self.plan.span.begin / self.plan.span.ticks_per_second
+                doing = "while starting" if starting else f"in the step at {begin:g} s"
+                fail(starting or self.stepper.culprit, error, doing)
+            self._closing = True
+            wall_time = perf_counter() - began
+            for node in started:
+                try:
+                    node.block.close()
+                    self.closed.append(node.name)
+                except (Exception, SystemExit) as error:
+                    fail(node.name, error, "while closing")
+        self.failure = failures[0] if failures else None
+        status = "failed" if failures else "stopped" if self._stopping else "finished"
+        return make_report(self, status, wall_time, [str(failure) for failure in failures])
+
+    def _interrupted(self, number: int) -> None:
+        if self.interrupt is None:
+            self.interrupt, self._interrupted_at = number, perf_counter()
+            self.stop()
+        elif not self._closing and perf_counter() - self._interrupted_at > _STUCK:
+            # Asked twice and still in the same step: a block is stuck.
+            raise KeyboardInterrupt
+
+    def _loop(self) -> None:
+        last, changes = self.schedule.last, self.stepper.changes()
+        self.wall_clock.restart(0.0)
+        while not self._stopping and (last is None or self.now < last):
+            self._attention = False
+            now = self.now
+            scheduled = self._apply_changes(now)
+            if self.allowance == 0:
+                self._watch()
+                sleep(NAP)
+                self.wall_clock.restart(float(now))
+            elif not self._stopping:
+                self.stepper.arrange(now)
+                limits = [time for time in (*changes, scheduled, last) if time is not None and time > now]
+                self._advance(now, min(limits, default=None))
+
+    def _apply_changes(self, now: Fraction) -> Fraction | None:
+        """Returns the time of the next change that is still to come."""
+        with self._lock:
+            while self._pending and (self._pending[0].at or 0) <= now:
+                change = self._pending.pop(0)
+                self.stepper.culprit = change.node.name
+                change.apply()
+                self.stepper.culprit = ""
+                target = f"{change.node.name}.{change.param}"
+                self.applied.append({"time": float(now), "param": target, "value": plain(change.value)})
+            return self._pending[0].at if self._pending else None
+
+    def _advance(self, now: Fraction, limit: Fraction | None) -> None:
+        """Step until `limit`, or until something needs attention. A limit inside a step splits that step."""
+        span, take_step = self.plan.span, self.stepper.step
+        ticks = math.lcm(now.denominator, self.step.denominator, limit.denominator if limit else 1)
+        size, end = int(self.step * ticks), int(now * ticks)
+        last = int(limit * ticks) if limit else 1 << 200
+        span.begin, span.end, span.ticks_per_second = end, end, ticks
+        paced = self.realtime and not span.draining and self.allowance is None
+        most_merged = self.schedule.most_merged(self.realtime)
+        while end < last and not self._attention:
+            target = end - end % size + size
+            if paced:
+                due = self.wall_clock.wait(min(target, last) / ticks, size / ticks, self._watch)
+                if not due:
+                    return
+                target += (min(due, most_merged) - 1) * size
+            span.begin = end
+            span.end = end = target if target < last else last
+            finished = take_step()
+            self.steps += 1
+            if self.allowance:
+                self.allow(self.allowance - 1)
+            if finished >= self._next_watch:
+                self._watch()
+
+    def _watch(self) -> bool:
+        """Returns whether something needs attention."""
+        if (now := perf_counter()) >= self._next_watch:
+            self._next_watch = now + WATCH_INTERVAL if self.watcher else math.inf
+            if self.watcher:
+                self.watcher()
+        return self._attention

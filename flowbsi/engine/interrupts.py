@@ -1,0 +1,23 @@
+"""Turning Ctrl-C and SIGTERM into a request to stop."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
+
+
+@contextmanager
+def on_interrupt(handler: Callable[[int], None]) -> Iterator[None]:
+    previous = {}
+    if threading.current_thread() is threading.main_thread():
+        for number in _SIGNALS:
+            # Under nohup the hang-up is ignored on purpose.
+            if number.name != "SIGHUP" or signal.getsignal(number) is not signal.SIG_IGN:
+                previous[number] = signal.signal(number, lambda received, _: handler(received))
+    try:
+        yield
+    finally:
+        for number, earlier in previous.items():
+            signal.signal(number, signal.SIG_DFL if earlier is None else earlier)

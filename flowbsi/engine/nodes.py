@@ -1,0 +1,93 @@
+"""A node: one block with valid parameters, its wires, and what they carry."""
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from flowbsi.block import Block, Declaration, Ports
+from flowbsi.context import Context
+from flowbsi.engine.flatten import End, Given, Item
+from flowbsi.errors import BlockError, Problem, explain, suggest
+from flowbsi.paths import resolve
+from flowbsi.wires import Wire, accepted, port_text
+
+
+@dataclass(eq=False)
+class Node:
+    name: str
+    type: str
+    block: Block
+    values: dict[str, Any]
+    inputs: Ports
+    outputs: Ports
+    #: A parameter or a wire is at fault, so that `prepare` must not be called.
+    broken: bool = False
+    #: The output of a real block that feeds each wired input.
+    sources: dict[str, End] = field(default_factory=dict)
+    #: What `prepare` was given and what it returned.
+    takes: list[Wire | None] = field(default_factory=list)
+    gives: dict[str, Wire] = field(default_factory=dict)
+
+    @property
+    def declaration(self) -> Declaration:
+        return self.block.declaration
+
+    @property
+    def held(self) -> Fraction:
+        return self.block.run._held
+
+    def fresh(self, context: Context, **changes: Any) -> Block:
+        block = type(self.block)(**{**self.values, **changes})
+        block.run = context
+        return block
+
+    def prepare(self, block: Block) -> dict[str, Wire]:
+        """Call `block.prepare` with this node's inputs. Raises BlockError, whatever went wrong."""
+        try:
+            given = block.prepare(*self.takes)
+        except BlockError:
+            raise
+        except Exception as error:
+            raise BlockError(explain(error)) from error
+        if not self.outputs:
+            return {}
+        if given is None and self.takes:
+            given = self.takes[0]
+        wires = given if isinstance(given, tuple) else (given,)
+        if len(wires) != len(self.outputs):
+            raise BlockError(f"Its prepare described {len(wires)} outputs, and it has {len(self.outputs)}.")
+        for wire, (name, port) in zip(wires, self.outputs.items(), strict=True):
+            if not isinstance(wire, accepted(port)):
+                raise BlockError(f"Its prepare must describe {port_text(port)} for the output {name!r}.")
+        return dict(zip(self.outputs, wires, strict=True))
+
+
+def valid_value(declaration: Declaration, name: str, given: Given) -> Any:
+    """A parameter as its block will see it. Raises BlockError."""
+    declared = declaration.params.get(name)
+    if declared is None:
+        hint = suggest(name, declaration.params, "parameters")
+        raise BlockError(f"There is no parameter {name!r}. {hint}", name)
+    value = declared.validate(declared.parse(given.value) if given.typed else given.value)
+    return resolve(value, given.folder) if isinstance(value, Path) else value
+
+
+def build(item: Item, block_class: type[Block], problems: list[Problem]) -> Node:
+    """A node, even from bad parameters, so that its wires can still be checked."""
+    params = block_class.declaration.params
+    values, broken = {}, False
+    for name, given in item.given.items():
+        try:
+            values[name] = valid_value(block_class.declaration, name, given)
+        except BlockError as error:
+            problems.append(Problem(item.name, str(error), name))
+            # Going on with the default could blame a value that the user never wrote.
+            broken = True
+    for name, declared in params.items():
+        if declared.required and name not in item.given:
+            problems.append(Problem(item.name, f"{name} must be set. {declared.help}", name))
+            broken = True
+    block = block_class(**values)
+    inputs, outputs = block.ports()
+    return Node(item.name, item.type, block, values, dict(inputs), dict(outputs), broken)

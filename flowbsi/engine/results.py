@@ -1,0 +1,84 @@
+"""What a run hands back to Python."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flowbsi.block import Block
+from flowbsi.errors import suggest
+from flowbsi.wires import Events, Signal, Wire
+
+
+@dataclass(frozen=True)
+class SignalData:
+    data: NDArray[np.float64]
+    times: NDArray[np.float64]
+    rate: float
+    labels: list[str]
+    types: list[str]
+    units: list[str]
+    frequencies: NDArray[np.float64]
+    delay: float
+
+
+@dataclass(frozen=True)
+class EventData:
+    """Events, or each new value of a model."""
+
+    times: NDArray[np.float64]
+    values: list[Any]
+    delay: float
+
+
+class Collector(Block):
+    inputs = {"input": Wire}
+
+    def prepare(self, wire: Wire) -> None:
+        self.wire = wire
+        self.parts: list[Any] = []
+
+    def step(self, value: Any) -> None:
+        if isinstance(self.wire, Signal):
+            if len(value):
+                self.parts.append(value.copy())
+        elif isinstance(self.wire, Events):
+            self.parts += value
+        elif not self.parts or self.parts[-1][1] is not value:
+            self.parts.append((self.run.begin, value))
+
+    def collected(self) -> SignalData | EventData:
+        wire = self.wire
+        if not isinstance(wire, Signal):
+            times = np.array([time for time, _ in self.parts], dtype=np.float64)
+            return EventData(times, [value for _, value in self.parts], float(getattr(wire, "delay", 0)))
+        data = np.concatenate([np.empty((0, *wire.shape)), *self.parts])
+        rate = float(wire.rate)
+        channels = list(wire.labels), list(wire.types), list(wire.units)
+        times = np.arange(len(data)) / rate
+        return SignalData(data, times, rate, *channels, np.array(wire.frequencies), float(wire.delay))
+
+
+class Result(Mapping[str, Any]):
+    """The collected wires, by "block.port" or, for a first output, "block"; and the run's `report`."""
+
+    def __init__(self, wires: dict[str, Any], aliases: dict[str, str], report: dict[str, Any]) -> None:
+        self._wires, self._aliases, self.report = wires, aliases, report
+
+    def __getitem__(self, output: str) -> Any:
+        key = self._aliases.get(output, output)
+        if key not in self._wires:
+            hint = suggest(output, self._wires, "collected wires")
+            raise KeyError(f"{output} was not collected: name it in outputs=[...]. {hint}")
+        return self._wires[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._wires)
+
+    def __len__(self) -> int:
+        return len(self._wires)
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.report['run_time']:g} s: {', '.join(self) or 'no wires collected'}>"

@@ -1,0 +1,81 @@
+"""What can go wrong, and the wording that messages share."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One finding about a graph. `block` is empty when it concerns the graph as a whole."""
+
+    block: str
+    message: str
+    param: str = ""
+    warning: bool = False
+    #: No parameter can mend it, so the editor does not let such a wire be drawn.
+    miswired: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.block}: {self.message}" if self.block else self.message
+
+
+class BlockError(Exception):
+    """Raised by a block, with a sentence for the user. `param` names the parameter to blame."""
+
+    def __init__(self, message: str, param: str = "") -> None:
+        super().__init__(message)
+        self.param = param
+
+
+class GraphError(Exception):
+    """A graph, or a change to one, was refused. `problems` holds every reason."""
+
+    def __init__(self, problems: str | Sequence[Problem]) -> None:
+        self.problems = [Problem("", problems)] if isinstance(problems, str) else list(problems)
+        super().__init__(self.problems)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))
+
+
+class RunError(Exception):
+    """A block failed during a run. `result` holds what had been computed until then."""
+
+    def __init__(self, block: str, reason: str, result: Any = None) -> None:
+        super().__init__(block, reason)
+        self.block, self.reason, self.result = block, reason, result
+
+    def __str__(self) -> str:
+        return f"{self.block}: {self.reason}"
+
+
+def explain(error: BaseException) -> str:
+    """An exception as a sentence."""
+    if isinstance(error, BlockError | GraphError):
+        return str(error)
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.strerror}: {error.filename}" if error.filename else f"{error.strerror}."
+    if isinstance(error, MemoryError):
+        return "The computer ran out of memory."
+    return f"{type(error).__name__}: {error}"
+
+
+def quoted(value: Any, most: int = 60) -> str:
+    text = repr(value)
+    return text if len(text) <= most else text[: most - 3] + "..."
+
+
+def listed(names: Iterable[Any], most: int = 12) -> str:
+    items = [str(name) for name in names]
+    more = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + more
+
+
+def suggest(name: str, known: Iterable[str], noun: str) -> str:
+    """A sentence that offers the nearest known name, or else lists them."""
+    by_case = {other.casefold(): other for other in known}
+    if near := get_close_matches(name[:100].casefold(), by_case, n=1):
+        return f"Did you mean {by_case[near[0]]!r}?"
+    return f"The {noun} are: {listed(by_case.values())}." if by_case else f"There are no {noun}."

@@ -1,0 +1,47 @@
+"""File names in a graph, which start from the graph's folder."""
+
+import os
+from pathlib import Path
+
+from flowbsi.graph import Graph, folder_of
+from flowbsi.subgraphs import declared_params
+
+
+def resolve(name: str | Path, folder: Path) -> Path:
+    # A graph written on Windows must find its files anywhere.
+    written = str(name).replace("\\", "/")
+    return folder / os.path.expanduser(written)  # noqa: PTH111  (Path.expanduser raises on "~name")
+
+
+def portable(path: Path, folder: Path) -> str:
+    """`path` from `folder`, unless the two have nothing in common but the root."""
+    try:
+        if len(Path(os.path.commonpath([path.resolve(), folder.resolve()])).parts) > 1:
+            return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
+    except ValueError:  # different drives
+        pass
+    return path.as_posix()
+
+
+def rebased(graph: Graph, folder: Path, old: Path | None = None) -> Graph:
+    """A copy that reads the same files from another folder. What it writes goes along with it."""
+    copy = graph.model_copy(deep=True)
+    old = old or folder_of(graph)
+    copy._file = copy._folder = None
+    if old == folder:
+        return copy
+
+    def moved(name: str) -> str:
+        path = resolve(name, old)
+        stays = resolve(name, Path()).is_absolute() and not path.is_relative_to(folder)
+        return name if stays else portable(path, folder)
+
+    for entry in copy.blocks.values():
+        for name, declared in declared_params(entry, old).items():
+            if declared.reads and entry.params.get(name) and isinstance(entry.params[name], str):
+                entry.params[name] = moved(entry.params[name])
+        if entry.file:
+            entry.file = moved(entry.file)
+        if entry.graph:
+            entry.graph = rebased(entry.graph, folder, old)
+    return copy
