@@ -1,0 +1,75 @@
+"""Array types and buffers that several families use. Samples are always the first axis."""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Event = tuple[float, str | float]
+
+#: The most values that one block may keep in memory: 1 GiB.
+MOST_VALUES = 2**27
+
+
+class History:
+    """The last `keep` samples, followed by the newest chunk, without copying the past on each step."""
+
+    def __init__(self, keep: int, sample: tuple[int, ...], fill: Any = 0.0, dtype: Any = np.float64) -> None:
+        self._keep = self._end = keep
+        self._buffer = np.full((keep, *sample), fill, dtype)
+
+    @property
+    def past(self) -> NDArray[Any]:
+        return self._buffer[self._end - self._keep : self._end]
+
+    def extend(self, chunk: NDArray[Any]) -> NDArray[Any]:
+        """A view of `keep + len(chunk)` samples, valid until the next call."""
+        if self._end + len(chunk) > len(self._buffer):
+            past = self.past
+            size = self._keep + max(len(chunk), self._keep // 4, 64)
+            if size > len(self._buffer):
+                self._buffer = np.empty((size, *past.shape[1:]), past.dtype)
+            self._buffer[: self._keep] = past
+            self._end = self._keep
+        start, self._end = self._end, self._end + len(chunk)
+        self._buffer[start : self._end] = chunk
+        return self._buffer[start - self._keep : self._end]
+
+
+class Queue:
+    """Samples in, and the same samples out later, in chunks of any other size."""
+
+    def __init__(self, sample: tuple[int, ...], lead: int = 0, fill: float = 0.0) -> None:
+        """It starts with `lead` samples of the value `fill`."""
+        self._chunks: deque[Array] = deque([np.broadcast_to(float(fill), (lead, *sample))])
+        self._empty = np.empty((0, *sample))
+        self._length = lead
+
+    def __len__(self) -> int:
+        return self._length
+
+    def put(self, chunk: Array) -> None:
+        if len(chunk):
+            self._chunks.append(chunk)
+            self._length += len(chunk)
+
+    def take(self, count: int) -> Array:
+        parts = [self._empty]
+        self._length -= count
+        while count:
+            chunk = self._chunks.popleft()
+            if len(chunk) > count:
+                self._chunks.appendleft(chunk[count:])
+            parts.append(chunk[:count])
+            count -= len(parts[-1])
+        return np.concatenate(parts)
+
+
+def take_before(events: deque[Event], end: float) -> list[Event]:
+    """Remove and return the events earlier than `end`, from a queue in order of time."""
+    due = []
+    while events and events[0][0] < end:
+        due.append(events.popleft())
+    return due

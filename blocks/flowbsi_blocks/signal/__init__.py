@@ -1,0 +1,1 @@
+"""Making, routing, filtering and measuring signals."""

@@ -1,0 +1,109 @@
+"""Blocks that make one signal of several."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from flowbsi import Block, BlockError, Signal, param
+from flowbsi_blocks.arrays import Array
+
+
+class Join(Block):
+    inputs = {"in1": Signal, "in2": Signal}
+    outputs = {"signal": Signal}
+    count: int = param(2, "The number of inputs.", least=2, most=64)
+
+    def ports(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        return {f"in{i + 1}": Signal for i in range(self.count)}, self.outputs
+
+    def check_rates(self, signals: tuple[Signal, ...]) -> None:
+        if len({signal.rate for signal in signals}) > 1:
+            rates = ", ".join(f"in{i + 1} {float(signal.rate):g} Hz" for i, signal in enumerate(signals))
+            raise BlockError(f"Its inputs have different rates ({rates}). Put a Resample ahead of one.")
+
+
+class Concatenate(Join, family="Channels"):
+    """Put the channels of several signals side by side.
+
+    A label that comes from several inputs gets the input's number: "Oz (1)", "Oz (2)".
+    """
+
+    def prepare(self, *signals: Signal) -> Signal:
+        self.check_rates(signals)
+        first = signals[0]
+        if any((signal.axes, signal.frequencies) != (first.axes, first.frequencies) for signal in signals):
+            raise BlockError("Its inputs must all be plain signals, or spectra with the same frequencies.")
+        uses = Counter(label for signal in signals for label in set(signal.labels))
+        return first.replace(
+            labels=[f"{x} ({i + 1})" if uses[x] > 1 else x for i, s in enumerate(signals) for x in s.labels],
+            kind=first.kind if all(signal.kind == first.kind for signal in signals) else "feature",
+            delay=max(signal.delay for signal in signals),
+            **{name: [x for s in signals for x in getattr(s, name)] for name in ("types", "units", "positions")},
+        )
+
+    def step(self, *signals: Array) -> Array:
+        return np.concatenate(signals, axis=1)
+
+
+class Arithmetic(Join, family="Math"):
+    def widest(self, signals: tuple[Signal, ...]) -> Signal:
+        """The input that the output takes after."""
+        self.check_rates(signals)
+        widest = max(signals, key=lambda signal: (len(signal.axes), len(signal.labels)))
+        self.dimensions = len(widest.shape) + 1
+        for i, signal in enumerate(signals):
+            if signal.shape != (1,) and (signal.shape, signal.frequencies) != (widest.shape, widest.frequencies):
+                raise BlockError(
+                    f"in{i + 1} ({signal}) does not fit the widest input ({widest}). Each input must have "
+                    "the same shape, or one channel. A Selector can choose them."
+                )
+            if signal.labels != widest.labels and sorted(signal.labels) == sorted(widest.labels):
+                self.run.warn(f"in{i + 1} has the same channels in another order. They are paired by place.")
+        return widest.replace(delay=max(signal.delay for signal in signals))
+
+    def apply(self, operations: list[np.ufunc], initial: float, signals: tuple[Array, ...]) -> Array:
+        result: Any = initial
+        with np.errstate(all="ignore"):
+            for operation, signal in zip(operations, signals, strict=True):
+                result = operation(result, signal[(..., *[None] * (self.dimensions - signal.ndim))])
+        return result  # type: ignore[no-any-return]
+
+    def symbols(self, name: str, allowed: str) -> str:
+        text = "".join(getattr(self, name).replace("−", "-").split()) or allowed[0] * self.count
+        if len(text) != self.count or set(text) - set(allowed):
+            raise BlockError(
+                f"{name} needs one {allowed[0]} or {allowed[1]} for each of the {self.count} inputs.", name
+            )
+        return text
+
+
+class Sum(Arithmetic):
+    """Add or subtract signals, channel by channel. An input with one channel applies to all."""
+
+    signs: str = param("", 'One + or - for each input, such as "+-". Empty: add all.')
+
+    def prepare(self, *signals: Signal) -> Signal:
+        self.operations: list[np.ufunc] = [np.add if s == "+" else np.subtract for s in self.symbols("signs", "+-")]
+        return self.widest(signals)
+
+    def step(self, *signals: Array) -> Array:
+        return self.apply(self.operations, 0.0, signals)
+
+
+class Product(Arithmetic):
+    """Multiply or divide signals, channel by channel. An input with one channel applies to all."""
+
+    operators: str = param("", 'One * or / for each input, such as "*/". Empty: multiply all.')
+    unit: str | None = param(None, "The unit of the result. Empty: that of the widest input, or none for a ratio.")
+
+    def prepare(self, *signals: Signal) -> Signal:
+        symbols = self.symbols("operators", "*/")
+        self.operations: list[np.ufunc] = [np.multiply if s == "*" else np.divide for s in symbols]
+        widest = self.widest(signals)
+        if self.unit is not None:
+            return widest.replace(units=self.unit)
+        return widest.replace(units="") if "/" in symbols else widest
+
+    def step(self, *signals: Array) -> Array:
+        return self.apply(self.operations, 1.0, signals)

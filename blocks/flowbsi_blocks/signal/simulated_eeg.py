@@ -1,0 +1,47 @@
+from dataclasses import fields
+
+from flowbsi import Block, Events, Signal, param
+from flowbsi_blocks.arrays import Array, Event, Queue, take_before
+from flowbsi_blocks.signal.dsp.montage import HEAD_RADIUS, LABELS, direction
+from flowbsi_blocks.signal.dsp.simulation import Recipe, Simulation
+
+
+class SimulatedEEG(Block, family="Sources"):
+    """Lifelike EEG, to try a graph with no hardware and no file.
+
+    It has a 1/f background, occipital alpha that waxes and wanes, blinks, muscle bursts, line noise and
+    the responses of an oddball task. The events "standard", "target", "blink" and "muscle" mark the onsets.
+    The same seed and block name give the same EEG.
+    """
+
+    outputs = {"signal": Signal, "events": Events}
+    channels: int = param(21, "The number of electrodes. 21 is the 10-20 system.", least=1, most=len(LABELS))
+    rate: float = param(250, "Samples a second.", unit="Hz", least=64, most=30_000)
+    duration: float | None = param(None, "When it ends. Empty: never.", unit="s", above=0, most=1e9)
+    background: float = param(10, "RMS of the 1/f activity.", unit="µV", least=0, most=1e6)
+    alpha: float = param(20, "Mean amplitude of occipital alpha.", unit="µV", least=0, most=1e6)
+    alpha_frequency: float = param(10, "The centre of the alpha peak.", unit="Hz", least=2, most=30)
+    blink_rate: float = param(12, "How often the eyes blink.", unit="/min", least=0, most=120)
+    muscle_rate: float = param(4, "How often a jaw muscle tenses.", unit="/min", least=0, most=60)
+    line_noise: float = param(2, "Amplitude of the mains hum.", unit="µV", least=0, most=1e6)
+    line_frequency: float = param(50, "There is no hum if this is above half the rate.", unit="Hz", above=0)
+    event_interval: float | None = param(2, "Time between stimuli. Empty: none.", unit="s", least=0.05, most=1e6)
+
+    def prepare(self) -> tuple[Signal, Events]:
+        labels = LABELS[: self.channels]
+        positions = [tuple((HEAD_RADIUS * direction(label)).tolist()) for label in labels]
+        self.output = Signal(self.rate, labels, positions=positions)
+        if self.duration is not None:
+            self.run.ends_at(self.duration)
+        return self.output, Events()
+
+    def start(self) -> None:
+        recipe = Recipe(**{field.name: getattr(self, field.name) for field in fields(Recipe)})
+        self.simulation = Simulation(self.output.labels, self.rate, recipe, self.run.random())
+        self.queue = Queue(self.output.shape)
+
+    def step(self) -> tuple[Array, list[Event]]:
+        count = len(self.run.samples(self.output.rate))
+        while len(self.queue) < count:
+            self.queue.put(self.simulation.page())
+        return self.queue.take(count), take_before(self.simulation.events, self.run.end)

@@ -1,0 +1,1 @@
+"""Blocks that show what flows in a wire."""
