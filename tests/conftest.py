@@ -1,0 +1,30 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+HERE = Path(__file__).resolve().parent
+
+# Without this file liblsl falls back to multicast, so its absence must be an error.
+os.environ["LSLAPICFG"] = str((HERE / "lsl_api.cfg").resolve(strict=True))
+os.environ["QT_QPA_PLATFORM"] = "offscreen"
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def recordings():
+    folder = Path(os.environ.get("FLOWBSI_RECORDINGS", HERE.parent.parent / "shared" / "recordings"))
+    if not (folder / "expected.json").is_file():
+        reason = f"the public recordings are not in {folder}; FLOWBSI_RECORDINGS names another folder"
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+    return folder

@@ -1,0 +1,88 @@
+"""Helpers that several test files share."""
+
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pytest
+from scipy.io import savemat
+
+import flowbsi
+from flowbsi import Block, Events, Graph, GraphError, Signal, param
+
+ROOT = Path(__file__).resolve().parent.parent
+COMMAND = [sys.executable, "-m", "flowbsi"]
+
+
+@flowbsi.register
+class Play(Block):
+    """Plays planted samples and events. Its arrays are read-only, so a block that alters its input fails."""
+
+    outputs = {"signal": Signal, "events": Events}
+    key: int = param(..., "Where `play` put the data.")
+    planted: Any = []
+
+    def prepare(self):
+        self.data, self.output, self.events = self.planted[self.key]
+        self.run.ends_at(len(self.data) / self.output.rate)
+        return self.output, Events()
+
+    def step(self):
+        due = self.run.samples(self.output.rate)
+        return self.data[due.start : due.stop], [e for e in self.events if self.run.begin <= e[0] < self.run.end]
+
+
+def play(data, rate=100, events=(), graph=None, name="in", labels=None, **described):
+    """A graph with a source that plays `data`, (samples, channels)."""
+    data = np.array(data, dtype=float)
+    data.flags.writeable = False
+    signal = Signal(rate, labels or [f"E{i + 1}" for i in range(data.shape[1])], **described)
+    Play.planted.append((data, signal, events))
+    return (graph or Graph()).add(name, "Play", key=len(Play.planted) - 1)
+
+
+def through(block, data, rate=100, step="auto", described=None, **params):
+    graph = play(data, rate, **(described or {})).add("it", block, **params).connect("in", "it")
+    return flowbsi.run(graph, outputs=["it"], step=step, trust=True)["it"]
+
+
+def noise(samples, channels=3, seed=0):
+    return 10 * np.random.default_rng(seed).standard_normal((samples, channels))
+
+
+def refusal(graph, **options):
+    with pytest.raises(GraphError) as caught:
+        flowbsi.check(graph, **options)
+    return str(caught.value)
+
+
+def command(*arguments, **options):
+    return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=120, **options)
+
+
+def wait_until(condition, between=lambda: time.sleep(0.01)):
+    """The limit only keeps a failure from hanging the suite."""
+    deadline = time.monotonic() + 60
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the awaited state never came"
+        between()
+    return value
+
+
+def struct(records):
+    names = list(records[0])
+    return np.array([tuple(record[name] for name in names) for record in records], [(name, object) for name in names])
+
+
+def write_set(path, data, rate=100, fdt=True, **fields):
+    """An EEGLAB data set of `data`, (samples, channels)."""
+    path, data = Path(path), np.asarray(data, "<f4")
+    if fdt:
+        data.tofile(path.with_suffix(".fdt"))
+    stored = path.with_suffix(".fdt").name if fdt else data.T
+    eeg = {"nbchan": data.shape[1], "pnts": len(data), "trials": 1, "srate": rate, "data": stored, **fields}
+    savemat(path, {"EEG": eeg}, appendmat=False)
+    return path

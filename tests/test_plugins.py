@@ -1,0 +1,58 @@
+import os
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from flowbsi import Block, Graph, Signal, param
+from support import ROOT, command
+
+
+def install(name, source, *entries):
+    """What pip leaves behind for a package."""
+    info = Path(f"{name}-1.0.dist-info")
+    info.mkdir()
+    (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {name}\nVersion: 1.0\n")
+    (info / "entry_points.txt").write_text("\n".join(["[flowbsi.blocks]", *entries]))
+    Path(f"{name}.py").write_text(source, encoding="utf-8")
+
+
+def with_plugins(*arguments):
+    return command(*arguments, env={**os.environ, "PYTHONPATH": str(Path.cwd())})
+
+
+def test_the_plugin_in_the_manual_works_beside_broken_ones():
+    page = (ROOT / "docs" / "plugins.md").read_text(encoding="utf-8")
+    name, target = re.findall(r'^(\w+) = "(mylab:\w+)"', page, re.M)[0]
+    install("mylab", re.findall(r"```python\n(.*?)```", page, re.S)[0], f"{name} = {target}")
+    install("broken", "import no_such_library", "Broken = broken:Broken", "Gain = broken:Gain")
+    install("quitter", "raise SystemExit('no licence')", "Quitter = quitter:Quitter")
+    install("plain", "Plain = 3", "Plain = plain:Plain")
+
+    listing = with_plugins("blocks")
+    assert listing.returncode == 0
+    assert name in listing.stdout
+    for cause in ("No module named 'no_such_library'", "no licence", "not a subclass", "broken is ignored for Gain"):
+        assert cause in listing.stderr
+
+    graph = Graph(stop=1, step=0.033).add("in", "Constant", value=-3, rate=100).add("gain", "Gain")
+    graph.add("it", name, time_constant=0.2).add("save", "ToFile", path="a.npz")
+    graph.connect("in", "gain", "it", "save").save("g.json")
+    done = with_plugins("run", "g.json")
+    assert (done.returncode, done.stderr) == (0, "")
+    np.testing.assert_allclose(np.load("a.npz")["data"][:, 0], 3 * (1 - np.exp(-np.arange(1, 101) / 20)))
+
+    Graph().add("it", "Broken").save("broken.json")
+    refused = with_plugins("run", "broken.json")
+    assert refused.returncode == 2
+    assert "it: The block type Broken of the plug-in broken failed to load" in refused.stderr
+
+
+def test_a_faulty_declaration_is_refused_when_the_class_is_made():
+    with pytest.raises(TypeError, match="needs a type"):
+        type("Bad", (Block,), {"factor": param(1)})
+    with pytest.raises(TypeError, match="cannot be called 'step'"):
+        type("Bad", (Block,), {"step": param(1)})
+    with pytest.raises(TypeError, match="must be Signal, Events or Model"):
+        type("Bad", (Block,), {"inputs": {"x": Signal | float}})

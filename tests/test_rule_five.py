@@ -1,0 +1,138 @@
+"""No block's output depends on the step or on a later input.
+
+Every installed block is found and tried with its defaults. One that needs parameters, or has several
+ways of working, gets them from CASES.
+"""
+
+import dataclasses
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import flowbsi
+from flowbsi import Block, Events, Signal, registry
+from flowbsi.wires import accepted
+from support import noise, play, write_set
+
+RATE, SECONDS, TURN = 200, 5, 3.2125
+#: Less than a sample, one sample, no whole number of samples, and longer than the run.
+STEPS = [0.003, 1 / RATE, 0.0377, 0.71, 100]
+
+CASES = {
+    "FromEEGLAB": [{"path": "planted.set"}],
+    "ToFile": [{"path": "out.npz", "overwrite": True}, {"path": "out.csv", "overwrite": True}],
+    "Rereference": [{"channels": ["E1", "E3"]}],
+    "Selector": [{"channels": ["E3", "E1"]}],
+    "Gain": [{"factor": -2.5}],
+    "BandPassFIR": [{"low": 4}, {"low": 4, "phase": "minimum"}],
+    "HighPassFIR": [{"cutoff": 4}],
+    "Resample": [{"rate": 50}, {"rate": 128}, {"rate": 333}],
+    "PythonFunction": [
+        {"setup": "total = 0", "code": "total = 0.9 * total + np.nan_to_num(x) * t + random.random()\ny = total"},
+        {"code": "np.abs(x)", "vectorized": True},
+    ],
+    "Spectrum": [{"window": 1}, {"window": 0.73, "hop": 0.033}],
+    "BandPower": [{"window": 1, "relative": True}],
+    "Scope": [{}, {"window": 60, "panels": 2}],
+    "SimulatedEEG": [{"blink_rate": 60, "muscle_rate": 30, "event_interval": 0.3}],
+}
+
+
+def cases():
+    for name in registry._entry_points():
+        block = registry.lookup(name)
+        for number, params in enumerate(CASES.get(name, [{}])):
+            inputs, _ = block(**params).ports()
+            either = any({Signal, Events} <= set(accepted(port)) for port in inputs.values())
+            for prefer in (Signal, Events) if either else (Signal,):
+                yield pytest.param(name, params, prefer, id=f"{name}-{number}-{prefer.__name__}")
+
+
+def observe(name, params, prefer, step, altered=False, stop=None):
+    """All that the block gives: {what: (times, values)}. `altered` changes every input from TURN on."""
+    graph = flowbsi.Graph()
+    inputs, outputs = registry.lookup(name)(**params).ports()
+    for seed, (port, declared) in enumerate(inputs.items()):
+        data = noise(RATE * SECONDS, seed=seed) + 500
+        data[:7, 1] = data[250:290, 0] = data[400, 2] = np.nan
+        events = [(0.0, "first"), (0.5, 7), (0.5, "twin"), (1.2345, 2.5), (TURN + 0.01, "late"), (4.99, "last")]
+        if altered:
+            data[int(np.ceil(TURN * RATE)) :] *= -3
+            events = [*events[:4], (TURN, "other")]
+        play(data, RATE, events, graph, f"in{seed}", delay=Fraction(seed, 20) * (name == "Align"))
+        kind = prefer if prefer in accepted(declared) else accepted(declared)[0]
+        graph.connect(f"in{seed}.{kind.__name__.lower()}", f"it.{port}")
+    graph.add("it", name, **params)
+    stop = stop or (None if inputs else SECONDS)
+    run = flowbsi.Run(graph, outputs=[f"it.{port}" for port in outputs], step=step, stop=stop, trust=True)
+    result = run.execute()
+    seen = {key: (wire.times, wire.data if hasattr(wire, "data") else wire.values) for key, wire in result.items()}
+    for file in map(Path, result.report["files"]):
+        seen[file.name] = (None, dict(np.load(file)) if file.suffix == ".npz" else file.read_text())
+    block = run._engine.plan.nodes["it"].block
+    if hasattr(block, "frame"):
+        seen["frame"] = (None, block.frame())
+    assert seen, f"{name} gives nothing that this test can see"
+    return seen
+
+
+def assert_same(one, other):
+    if dataclasses.is_dataclass(one):
+        assert_same(vars(one), vars(other))
+    elif isinstance(one, dict):
+        assert_same(list(one.items()), list(other.items()))
+    elif isinstance(one, list | tuple):
+        assert len(one) == len(other)
+        for a, b in zip(one, other, strict=True):
+            assert_same(a, b)
+    elif isinstance(one, np.ndarray) and one.dtype.kind == "f":
+        size = np.abs(one[np.isfinite(one)]).max(initial=0)
+        np.testing.assert_allclose(other, one, rtol=0, atol=1e-9 * size, strict=True)
+    else:
+        np.testing.assert_equal(other, one)
+
+
+def before_turn(seen):
+    timed = {key: pair for key, pair in seen.items() if pair[0] is not None}
+    return {key: (times[times < TURN], values[: (times < TURN).sum()]) for key, (times, values) in timed.items()}
+
+
+def hold_to_rule_five(name, params, prefer):
+    write_set("planted.set", noise(RATE * SECONDS), RATE)
+    reference = observe(name, params, prefer, "auto")
+    for times, values in reference.values():
+        if isinstance(values, np.ndarray):
+            assert np.isfinite(values[times < TURN]).any(), "there is nothing to compare"
+    for step in STEPS:
+        assert_same(reference, observe(name, params, prefer, step))
+    assert_same(before_turn(reference), before_turn(observe(name, params, prefer, 100, altered=True)))
+    assert_same(observe(name, params, prefer, 0.71, stop=TURN), observe(name, params, prefer, 100, True, TURN))
+
+
+@pytest.mark.parametrize(("name", "params", "prefer"), list(cases()))
+def test_output_depends_neither_on_the_step_nor_on_later_input(name, params, prefer):
+    hold_to_rule_five(name, params, prefer)
+
+
+@flowbsi.register
+class LessItsChunkMean(Block):
+    inputs = outputs = {"signal": Signal}
+
+    def step(self, signal):
+        return signal - np.nansum(signal, axis=0) / max(len(signal), 1)
+
+
+@flowbsi.register
+class SlightlyEarly(Block):
+    inputs = outputs = {"signal": Signal}
+
+    def step(self, signal):
+        return signal + 1e-6 * np.nan_to_num(np.roll(signal, -1, axis=0))
+
+
+@pytest.mark.parametrize("name", ["LessItsChunkMean", "SlightlyEarly"])
+def test_a_block_that_breaks_the_rule_is_caught(name):
+    with pytest.raises(AssertionError, match="Not equal to tolerance"):
+        hold_to_rule_five(name, {}, Signal)
