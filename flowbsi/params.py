@@ -76,8 +76,10 @@ class Param:
             return " or ".join(map(repr, self.choices))
         bounds = {"at least": self.least, "above": self.above, "at most": self.most}
         limits = " and ".join(f"{word} {bound:g}" for word, bound in bounds.items() if bound is not None)
+        if self.least is not None and self.most is not None:
+            limits = f"from {self.least:g} to {self.most:g}"
         if self.channels:
-            return "a list of channels"
+            return "a list of channels" if self.kind is list else "a channel"
         what = _WORDS.get(self.kind, str(self._core))
         return f"{what}, {limits} {self.unit}".rstrip() if limits else what
 
@@ -142,7 +144,7 @@ def param(
     """Declare a parameter of a block, as in `factor: float = param(1.0, "What it does.")`.
 
     A default of `...` makes it required. `least`, `above` and `most` bound a number. A `live` parameter
-    may change during a run. `reads` and `writes` give the extensions of a `Path`. `channels` marks a
-    list of the first input's channels, and `multiline` a long text.
+    may change during a run. `reads` and `writes` give the extensions of a `Path`. `channels` marks one
+    or a list of the first input's channels, and `multiline` a long text.
     """
     return Param(default, help, unit, least, above, most, live, reads, writes, channels, multiline)

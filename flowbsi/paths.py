@@ -23,6 +23,20 @@ def portable(path: Path, folder: Path) -> str:
     return path.as_posix()
 
 
+def shortened(path: Path, folder: Path) -> str:
+    """`path` from `folder` if it lies within it, and otherwise whole."""
+    return (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()
+
+
+def stamp(file: Path | None) -> tuple[int, int] | None:
+    """What changes when a file does. None if there is no such file."""
+    try:
+        status = file.stat() if file else None
+    except (OSError, ValueError):
+        return None
+    return (status.st_mtime_ns, status.st_size) if status else None
+
+
 def rebased(graph: Graph, folder: Path, old: Path | None = None) -> Graph:
     """A copy that reads the same files from another folder. What it writes goes along with it."""
     copy = graph.model_copy(deep=True)

@@ -2,7 +2,7 @@
 
 import json
 
-from flowbsi.block import Block, Ports
+from flowbsi.block import Block, Declaration, Ports
 from flowbsi.graph import INPUT, OUTPUT, SUBGRAPH
 from flowbsi.params import Param
 from flowbsi.wires import is_optional, port_text
@@ -29,8 +29,8 @@ def ports_text(ports: Ports) -> str:
     return ", ".join(each) or "none"
 
 
-def paragraphs(block: type[Block]) -> list[str]:
-    return [" ".join(paragraph.split()) for paragraph in block.declaration.doc.split("\n\n")]
+def paragraphs(declaration: Declaration) -> list[str]:
+    return [" ".join(paragraph.split()) for paragraph in declaration.doc.split("\n\n")]
 
 
 def default_text(declared: Param) -> str:
@@ -43,9 +43,9 @@ def default_text(declared: Param) -> str:
 
 def param_text(declared: Param) -> str:
     """The help, the allowed values, and whether it may change during a run."""
-    expects = declared.expects()
+    expects = f"choose {declared.expects()}" if declared.choices else declared.expects().partition(", ")[2]
     limited = declared.choices or (declared.least, declared.above, declared.most) != (None, None, None)
-    allowed = f" Allowed: {expects.removeprefix('a number, ')}." if limited else ""
+    allowed = f" {expects[0].upper()}{expects[1:]}." if limited else ""
     return f"{declared.help}{allowed}{' Live.' * declared.live}"
 
 
@@ -59,7 +59,7 @@ def markdown(blocks: dict[str, type[Block]]) -> str:
     for family, members in by_family(blocks).items():
         lines += ["", f"## {family}"]
         for name, block in members.items():
-            lines += ["", f"### {name}", "", "\n\n".join(paragraphs(block)), ""]
+            lines += ["", f"### {name}", "", "\n\n".join(paragraphs(block.declaration)), ""]
             lines += [f"- Inputs: {ports_text(block.inputs)}", f"- Outputs: {ports_text(block.outputs)}"]
             if block.declaration.params:
                 lines += ["", "| Parameter | Default | Meaning |", "|---|---|---|"]

@@ -60,6 +60,7 @@ def parse(argv: list[str]) -> argparse.Namespace:
         sub.add_argument("--step", metavar="S", type=_step, help="seconds a step, or auto")
         sub.add_argument("--trust", action="store_true", help="let PythonFunction blocks run the graph's own code")
     run.add_argument("--realtime", action="store_true", help="go at the pace of the wall clock")
+    run.add_argument("--show", action="store_true", help="open the graph's views, and run in real time")
     run.add_argument("--report", metavar="FILE.json", help="write the timing of each block, overruns and warnings")
     blocks = command("blocks", "listing", "list the block types, or describe one")
     blocks.add_argument("type", metavar="TYPE", nargs="?", help="the block type to describe")

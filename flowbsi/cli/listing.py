@@ -47,7 +47,7 @@ def _describe(name: str) -> None:
     except BlockError as error:
         raise GraphError(str(error)) from error
     say(f"{name} ({block.declaration.family})\n")
-    for paragraph in reference.paragraphs(block):
+    for paragraph in reference.paragraphs(block.declaration):
         _wrapped(paragraph)
         say()
     table([("Inputs:", reference.ports_text(block.inputs)), ("Outputs:", reference.ports_text(block.outputs))])

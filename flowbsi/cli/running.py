@@ -1,18 +1,19 @@
 """`flowbsi run` and `check`."""
 
 import json
-import traceback
 from argparse import Namespace
 from itertools import count
 from pathlib import Path
 from typing import Any
 
+from flowbsi.cli.editing import require_display
 from flowbsi.cli.output import DONE, FAILED, complain, say, table
 from flowbsi.cli.progress import progress_bar
 from flowbsi.engine.api import make_plan
 from flowbsi.engine.engine import Engine
 from flowbsi.engine.files import cannot_write
 from flowbsi.engine.plan import Plan
+from flowbsi.engine.protocol import Job, Outcome
 from flowbsi.errors import GraphError, Problem
 from flowbsi.timebase import duration_text
 from flowbsi.writing import write_atomically
@@ -47,22 +48,45 @@ def run(arguments: Namespace) -> int:
     report_file = Path(arguments.report).absolute() if arguments.report else None
     if report_file and (fault := _report_fault(report_file)):
         plan.problems.append(Problem("--report", fault))
-    engine = Engine(plan, arguments.realtime, arguments.trust)
+    if arguments.show and not plan.errors and not any(node.declaration.view for node in plan.nodes.values()):
+        plan.problems.append(Problem("--show", "The graph has no view, such as a Scope."))
+    engine = Engine(plan, arguments.realtime or arguments.show, arguments.trust)
     early = engine.warnings()
     for text in early:
         complain(f"warning: {text}")
-    if engine.schedule.last is None and not arguments.realtime:
+    if engine.schedule.last is None and not engine.realtime:
         complain("warning: This run has no end and goes as fast as it can. Ctrl-C stops it; see --stop, --realtime.")
-    with progress_bar(engine):
-        report = engine.execute()
+    if arguments.show:
+        outcome = _shown(plan, arguments)
+    else:
+        with progress_bar(engine):
+            outcome = Outcome.of(engine.execute(), engine.failure)
     # First, because printing fails once the terminal has gone.
-    if report_file:
-        _write_report(report, report_file)
+    if report_file and outcome.report:
+        _write_report(outcome.report, report_file)
+    if outcome.problems:
+        raise GraphError(outcome.problems)
+    if arguments.debug and outcome.details:
+        complain(outcome.details)
+    if outcome.report is None:
+        complain(f"error: {Problem(outcome.block, outcome.reason)}")
+    else:
+        _summarise(outcome.report, early, report_file)
+    return FAILED if outcome.reason else DONE
+
+
+def _shown(plan: Plan, arguments: Namespace) -> Outcome:
+    require_display()
+    from flowbsi.editor.show import show
+
+    job = Job(plan.graph, trust=arguments.trust, input=arguments.input, params=dict(arguments.set))
+    return show(Path(arguments.graph).stem, plan, job)
+
+
+def _summarise(report: dict[str, Any], already_said: list[str], report_file: Path | None) -> None:
     for text in report["warnings"]:
-        if text not in early:
+        if text not in already_said:
             complain(f"warning: {text}")
-    if engine.failure and arguments.debug:
-        traceback.print_exception(engine.failure.__cause__)
     for text in report["errors"]:
         complain(f"error: {text}")
     took = f"in {report['wall_time']:.2f} s"
@@ -70,7 +94,6 @@ def run(arguments: Namespace) -> int:
     say(f"{report['status'].capitalize()} at {report['run_time']:g} s of run time, {took}{overruns}.")
     for file in [*report["files"], *filter(None, [report_file])]:
         say(f"Wrote {file}")
-    return FAILED if engine.failure else DONE
 
 
 def _report_fault(path: Path) -> str | None:

@@ -1,5 +1,6 @@
 """One run of a plan: start the blocks, step them, and close them whatever happens."""
 
+import _thread
 import math
 import threading
 from collections.abc import Callable
@@ -50,7 +51,7 @@ class Engine:
         self._lock = threading.Lock()
         self._next_watch = self._interrupted_at = 0.0
         # Plain flags, because a signal handler must not wait for a lock.
-        self._stopping = self._attention = self._closing = self._used = False
+        self._stopping = self._attention = self.closing = self._used = False
 
     @property
     def now(self) -> Fraction:
@@ -58,6 +59,11 @@ class Engine:
 
     def stop(self) -> None:
         self._stopping = self._attention = True
+
+    def break_in(self) -> None:
+        """From another thread: stop even if a block is stuck in Python code."""
+        self.interrupt, self._interrupted_at = self.interrupt or 0, -math.inf
+        _thread.interrupt_main()
 
     def allow(self, steps: int | None) -> None:
         self.allowance, self._attention = steps, True
@@ -112,11 +118,13 @@ class Engine:
                 self._loop()
             except KeyboardInterrupt:
                 self._stopping = True
+                if stuck := self.plan.nodes.get(starting or self.stepper.culprit):
+                    stuck.block.run.warn("It was stuck, so the run was stopped in the middle of a step.")
             except (Exception, SystemExit) as error:
                 begin = self.plan.span.begin / self.plan.span.ticks_per_second
                 doing = "while starting" if starting else f"in the step at {begin:g} s"
                 fail(starting or self.stepper.culprit, error, doing)
-            self._closing = True
+            self.closing = True
             wall_time = perf_counter() - began
             for node in started:
                 try:
@@ -132,7 +140,7 @@ class Engine:
         if self.interrupt is None:
             self.interrupt, self._interrupted_at = number, perf_counter()
             self.stop()
-        elif not self._closing and perf_counter() - self._interrupted_at > _STUCK:
+        elif not self.closing and perf_counter() - self._interrupted_at > _STUCK:
             # Asked twice and still in the same step: a block is stuck.
             raise KeyboardInterrupt
 

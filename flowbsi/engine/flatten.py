@@ -8,6 +8,7 @@ from flowbsi import subgraphs
 from flowbsi.block import Ports
 from flowbsi.errors import GraphError, Problem, suggest
 from flowbsi.graph import INPUT, MAX_BLOCKS, MAX_NESTING, MAX_WIRES, OUTPUT, SUBGRAPH, Entry, Graph, composed, folder_of
+from flowbsi.paths import resolve
 from flowbsi.wires import Wire
 
 
@@ -53,7 +54,8 @@ class Flat:
         self.items: dict[str, Item] = {}
         self.wires: list[tuple[End, End]] = []
         self.problems: list[Problem] = []
-        self._files: dict[tuple[Path, str], tuple[Graph, Path]] = {}
+        self.subgraph_files: set[Path] = set()
+        self._files: dict[Path, tuple[Graph, Path]] = {}
         self._expand(graph, folder_of(graph), "", [graph._file.resolve()] if graph._file else [])
 
     def targets(self, end: End) -> list[End]:
@@ -98,14 +100,13 @@ class Flat:
 
     def _subgraph(self, item: Item, entry: Entry, folder: Path, open_files: list[Path]) -> None:
         try:
-            key = (folder, entry.file or "")
-            if entry.graph is not None or key not in self._files:
-                found = subgraphs.contents(entry, folder)
-                if entry.file:
-                    self._files[key] = found
+            if entry.file and entry.graph is None:
+                self.subgraph_files.add(file := resolve(entry.file, folder))
+                if file not in self._files:
+                    self._files[file] = subgraphs.contents(entry, folder)
+                inner, inner_folder = self._files[file]
             else:
-                found = self._files[key]
-            inner, inner_folder = found
+                inner, inner_folder = subgraphs.contents(entry, folder)
             files = [inner._file.resolve()] if entry.file and inner._file else []
             if files and files[0] in open_files:
                 raise GraphError(f"The subgraph {entry.file} includes itself.")

@@ -15,6 +15,7 @@ from flowbsi.engine.schedule import Schedule
 from flowbsi.engine.wiring import Wiring
 from flowbsi.errors import BlockError, GraphError, Problem, explain, suggest
 from flowbsi.graph import INPUT, OUTPUT, STRUCTURAL, Graph
+from flowbsi.paths import stamp
 from flowbsi.timebase import Span
 from flowbsi.wires import Signal, Wire, accepted, is_optional
 
@@ -53,6 +54,8 @@ class Plan:
         self._connect_nodes()
         self.problems += file_problems(self.nodes.values())
         self._propagate()
+        named = [value for node in self.nodes.values() for value in node.values.values() if isinstance(value, Path)]
+        self._stamps = {file: stamp(file) for file in [*named, *self.flat.subgraph_files]}
         self.schedule: Schedule | None = None
         if not self.errors:
             self.schedule = Schedule(self.nodes, self.clock, graph)
@@ -67,6 +70,10 @@ class Plan:
     @property
     def untrusted(self) -> list[str]:
         return [name for name, node in self.nodes.items() if node.declaration.needs_trust]
+
+    def files_changed(self) -> bool:
+        """Whether a file that the graph names has come, gone or changed since this check."""
+        return any(stamp(file) != then for file, then in self._stamps.items())
 
     def new_context(self, name: str) -> Context:
         seed = (self.graph.seed, self._random_keys.get(name, name))
@@ -110,7 +117,9 @@ class Plan:
                 rate = block.declaration.params.get("rate")
                 own = item.given["rate"].value if "rate" in item.given else rate.default if rate else ...
                 (followers if own is None else leaders).append(item.name)
-        sources, wanted = leaders + followers, self.graph.clock
+        #: The blocks that could be the clock.
+        self.sources = sources = leaders + followers
+        wanted = self.graph.clock
         if wanted is not None and wanted not in sources + unknown:
             hint = suggest(wanted, sources, "sources")
             self.problems.append(Problem("", f"The clock must be a source of a signal, unlike {wanted!r}. {hint}"))

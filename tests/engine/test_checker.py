@@ -60,7 +60,7 @@ def test_an_input_takes_one_wire():
 @pytest.mark.parametrize(
     ("params", "cause"),
     [
-        ({"order": 2.5}, "order must be a whole number, at least 1 and at most 16, not 2.5"),
+        ({"order": 2.5}, "order must be a whole number, from 1 to 16, not 2.5"),
         ({"low": True}, "low must be a number, above 0 Hz, not True"),
         ({"low": "0,5"}, "Write decimals with a point"),
         ({"low": float("nan")}, "not nan"),

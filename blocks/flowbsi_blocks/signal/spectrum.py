@@ -18,6 +18,13 @@ class Welch(Block, family="Spectra"):
     )
     hop: float = param(0.25, "The time between values.", unit="s", above=0, most=3600)
 
+    ready_made = False
+
+    def spectrum_or_welch(self, signal: Signal) -> Signal:
+        """For a block that takes a Spectrum's output as well as a signal over time."""
+        self.ready_made = signal.kind == "spectrum" and len(signal.axes) == 1 and len(signal.frequencies) > 1
+        return signal if self.ready_made else self.spectrum_of(signal)
+
     def spectrum_of(self, signal: Signal) -> Signal:
         if signal.axes:
             raise BlockError(f"It needs a signal over time, and gets a {signal.kind} ({signal}).")
@@ -51,9 +58,12 @@ class Welch(Block, family="Spectra"):
         )
 
     def start(self) -> None:
-        self.welch = SlidingWelch(self.length, self.part, float(self.input.rate), len(self.input.labels))
+        if not self.ready_made:
+            self.welch = SlidingWelch(self.length, self.part, float(self.input.rate), len(self.input.labels))
 
     def spectra(self, signal: Array) -> Array:
+        if self.ready_made:
+            return signal
         samples, hops = self.stride
         return self.welch(signal, [m * samples // hops for m in self.run.samples(self.rate)])
 
@@ -92,8 +102,7 @@ class BandPower(Welch):
     relative: bool = param(False, "Give the band's share of the whole spectrum, from 0 to 1.")
 
     def prepare(self, signal: Signal) -> Signal:
-        self.ready_made = signal.kind == "spectrum" and len(signal.axes) == 1 and len(signal.frequencies) > 1
-        spectrum = signal if self.ready_made else self.spectrum_of(signal)
+        spectrum = self.spectrum_or_welch(signal)
         frequencies = np.array(spectrum.frequencies)
         self.resolution = frequencies[1] - frequencies[0]
         check_order(self.low, self.high)
@@ -107,12 +116,8 @@ class BandPower(Welch):
         units = ["" if self.relative or unit == "1/Hz" else unit.removesuffix("/Hz") for unit in spectrum.units]
         return spectrum.replace(kind="feature", axes=(), frequencies=(), units=units)
 
-    def start(self) -> None:
-        if not self.ready_made:
-            super().start()
-
     def step(self, signal: Array) -> Array:
-        spectra = signal if self.ready_made else self.spectra(signal)
+        spectra = self.spectra(signal)
         power: Array = spectra[:, :, self.band].sum(axis=2)
         with np.errstate(invalid="ignore", divide="ignore"):
             power *= 1 / spectra.sum(axis=2) if self.relative else self.resolution

@@ -38,7 +38,9 @@ class Scope(Block, family="Views", view="flowbsi_blocks.views.widgets.scope:Scop
         names = [name for name in self.ports()[0] if name != "events"]
         for i, (name, wire) in enumerate(zip(names, self.wires, strict=True)):
             if wire and wire.axes:
-                raise BlockError(f"{name} is a {wire.kind} ({wire}), and a Scope shows signals over time.")
+                raise BlockError(
+                    f"{name} is a {wire.kind} ({wire}), and a Scope shows signals over time. See SpectrumView."
+                )
             if wire and (under := self.wires[i - i % 2]) and under.shape != wire.shape:
                 raise BlockError(f"{name} must have as many channels as {names[i - 1]}: {len(under.labels)}.")
             if wire and len(wire.labels) > MOST_CHANNELS:

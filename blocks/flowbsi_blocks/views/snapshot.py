@@ -7,7 +7,14 @@ import numpy as np
 from matplotlib import style
 from matplotlib.figure import Figure
 
-from flowbsi_blocks.views.traces import Panel, ScopeFrame, Traces, centres_and_ranges, row_heights, unit_text
+from flowbsi_blocks.views.scaling import fitted
+from flowbsi_blocks.views.traces import (
+    Panel,
+    ScopeFrame,
+    Traces,
+    unit_text,
+    value_text,
+)
 
 _SIGNAL, _OVERLAY, _MARK = "#0b62b4", "#e08a1e", "#667085"
 _MOST_MARK_LABELS = 40
@@ -29,20 +36,20 @@ def write_png(frame: ScopeFrame, file: BinaryIO) -> None:
 def _draw(plot: Any, panel: Panel, frame: ScopeFrame) -> None:
     traces = panel.traces
     count = len(traces.labels)
-    centres, ranges = centres_and_ranges(traces)
-    heights = row_heights(traces.units, ranges, frame.scale)
+    fit = fitted(panel, frame.scale)
+    centres, heights = fit.centres, fit.heights
     rows = np.array([heights[unit] for unit in traces.units])
 
-    def lines(each: Traces, colour: str, name: str, layer: int) -> None:
+    def lines(each: Traces, middles: Any, colour: str, name: str, layer: int) -> None:
         values = np.stack([each.low, each.high], axis=1).reshape(-1, count)
         if count > 1:
-            values = (values - centres_and_ranges(each)[0]) / rows - np.arange(count)
+            values = (values - middles) / rows - np.arange(count)
         drawn = plot.plot(np.repeat(each.times, 2), values, color=colour, linewidth=0.8, zorder=layer)
         drawn[0].set_label(name)
 
-    lines(traces, _SIGNAL, "signal", 3)
+    lines(traces, centres, _SIGNAL, "signal", 3)
     if panel.overlay:
-        lines(panel.overlay, _OVERLAY, "overlay", 2)
+        lines(panel.overlay, fit.overlay_centres, _OVERLAY, "overlay", 2)
         plot.legend(loc="lower right", ncols=2)
     if count == 1:
         plot.set_ylabel(traces.labels[0][:40] + (f" ({unit_text(traces.units[0])})" if traces.units[0] else ""))
@@ -54,7 +61,7 @@ def _draw(plot: Any, panel: Panel, frame: ScopeFrame) -> None:
         plot.set_ylim(-count, 1)
         side = plot.get_yaxis_transform()
         plot.plot([1.008] * 2, [1 - count, 2 - count], color="black", linewidth=2, transform=side, clip_on=False)
-        scales = "\n".join(f"{height:g} {unit_text(unit)}" for unit, height in heights.items())
+        scales = "\n".join(value_text(height, unit) for unit, height in heights.items())
         plot.text(1.014, 1.5 - count, scales, transform=side, va="center")
     marks = [(time, text) for time, text in panel.marks if frame.span[0] <= time <= frame.span[1]]
     for time, text in marks:

@@ -96,21 +96,8 @@ def round_up(value: float) -> float:
     return next(step * decade for step in (1, 2, 5, 10) if step * decade >= value * (1 - 1e-9))
 
 
-def centres_and_ranges(traces: Traces) -> tuple[Array, Array]:
-    """For each channel: its mean, and twice its largest distance from that. 0 where there is no data."""
-    if not len(traces.low):
-        return np.zeros(len(traces.labels)), np.zeros(len(traces.labels))
-    middle = (traces.low + traces.high) / 2
-    good = np.isfinite(middle)
-    centres = middle.sum(axis=0, where=good, dtype=np.float64) / np.maximum(good.sum(axis=0), 1)
-    reach = np.fmax(np.fmax.reduce(traces.high) - centres, centres - np.fmin.reduce(traces.low))
-    return centres, 2 * np.nan_to_num(reach)
-
-
-def row_heights(units: tuple[str, ...], ranges: Array, scale: float | None) -> dict[str, float]:
-    """For each unit, the value that the distance between two rows stands for."""
-    each = np.array(units)
-    return {unit: scale or round_up(0.8 * float(np.median(ranges[each == unit]))) for unit in dict.fromkeys(units)}
+def value_text(value: float, unit: str) -> str:
+    return f"{value:g} {unit_text(unit)}".strip()
 
 
 def unit_text(unit: str) -> str:

@@ -1,0 +1,51 @@
+"""Views of the latest value of each channel."""
+
+import numpy as np
+
+from flowbsi import Block, BlockError, Signal, param
+from flowbsi_blocks.arrays import Array
+from flowbsi_blocks.views.frames import Readings
+
+_MOST_CHANNELS = 128
+
+
+class Latest(Block, family="Views"):
+    inputs = {"signal": Signal}
+
+    def prepare(self, signal: Signal) -> None:
+        if signal.axes:
+            raise BlockError(f"It shows one value a channel, and gets a {signal.kind} ({signal}). See BandPower.")
+        if len(signal.labels) > _MOST_CHANNELS:
+            self.run.warn(f"It shows the first {_MOST_CHANNELS} of {len(signal.labels)} channels.")
+        self.labels, self.units = signal.labels[:_MOST_CHANNELS], signal.units[:_MOST_CHANNELS]
+
+    def start(self) -> None:
+        self.values = np.full(len(self.labels), np.nan)
+
+    def step(self, signal: Array) -> None:
+        if len(signal):
+            self.values = signal[-1, :_MOST_CHANNELS]
+
+
+class NumberView(Latest, view="flowbsi_blocks.views.widgets.readings:NumberWidget"):
+    """Show the latest value of each channel as a large number."""
+
+    decimals: int | None = param(None, "Empty: four significant digits.", least=0, most=12, live=True)
+
+    def frame(self) -> Readings:
+        return Readings(self.labels, self.units, self.values.copy(), decimals=self.decimals)
+
+
+class BarView(Latest, view="flowbsi_blocks.views.widgets.readings:BarWidget"):
+    """Show the latest value of each channel as a bar, as for neurofeedback."""
+
+    bottom: float | None = param(None, "The bottom of the axis. Empty: automatic.", live=True)
+    top: float | None = param(None, "The top of the axis. Empty: automatic.", live=True)
+
+    def prepare(self, signal: Signal) -> None:
+        if self.bottom is not None and self.top is not None and self.bottom >= self.top:
+            raise BlockError(f"bottom ({self.bottom:g}) must be below top ({self.top:g}).", "bottom")
+        super().prepare(signal)
+
+    def frame(self) -> Readings:
+        return Readings(self.labels, self.units, self.values.copy(), limits=(self.bottom, self.top))

@@ -1,0 +1,33 @@
+"""The window of EventLog."""
+
+from PySide6.QtWidgets import QFrame, QTreeWidget, QTreeWidgetItem
+
+from flowbsi_blocks.views.frames import Log
+
+
+class EventLogWidget(QTreeWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.setHeaderLabels(["Time (s)", "Event"])
+        self.setColumnWidth(0, 76)
+        self.setRootIsDecorated(False)
+        self.setUniformRowHeights(True)
+        self.setFrameShape(QFrame.Shape.NoFrame)
+        self.setMinimumSize(160, 80)
+        self._shown = Log(0, [])
+
+    def show_frame(self, frame: Log) -> None:
+        old, self._shown = self._shown, frame
+        if frame == old:
+            return
+        new = frame.total - old.total
+        if not 0 < new < len(frame.rows) or frame.rows[-new - 1 : -new] != old.rows[-1:]:
+            self.clear()
+            new = len(frame.rows)
+        bar = self.verticalScrollBar()
+        following = bar.value() == bar.maximum()
+        self.addTopLevelItems([QTreeWidgetItem([f"{t:.3f}", text]) for t, text in frame.rows[len(frame.rows) - new :]])
+        while self.topLevelItemCount() > len(frame.rows):
+            self.takeTopLevelItem(0)
+        if following:
+            self.scrollToBottom()

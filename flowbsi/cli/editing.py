@@ -1,0 +1,29 @@
+"""`flowbsi edit`, and what any command that opens a window needs."""
+
+import os
+import sys
+from argparse import Namespace
+from importlib import import_module
+
+from flowbsi.errors import GraphError
+from flowbsi.reading import load
+
+
+def require_display() -> None:
+    """Qt would abort the process, with no word of the remedy."""
+    names = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    if sys.platform not in ("win32", "darwin") and not any(map(os.environ.get, names)):
+        raise GraphError("There is no display to open a window on. `flowbsi run GRAPH` needs none.")
+    try:
+        import_module("flowbsi.editor.app")
+    except ImportError as error:
+        raise GraphError(f"Qt cannot be loaded ({error}). On Debian, scripts/setup installs its libraries.") from error
+
+
+def edit(arguments: Namespace) -> int:
+    if arguments.graph is not None:
+        load(arguments.graph)
+    require_display()
+    from flowbsi.editor import app
+
+    return app.edit(arguments.graph)

@@ -1,0 +1,155 @@
+"""The inspector's page for one block, generated from its declaration."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from PySide6.QtWidgets import QToolButton
+
+from flowbsi import reference
+from flowbsi.editor import edits, text
+from flowbsi.editor.diagram import declaration_of, is_within, value_text
+from flowbsi.editor.editing import Editing
+from flowbsi.editor.fields import DEFAULT, Field, Line, make_field
+from flowbsi.editor.forms import Form, show_message
+from flowbsi.editor.session import Session
+from flowbsi.engine.flatten import End
+from flowbsi.errors import GraphError
+from flowbsi.graph import Entry, Graph
+from flowbsi.params import Param, param
+from flowbsi.subgraphs import declared_params
+from flowbsi.wires import Signal
+
+
+def setting(name: str, annotation: Any, default: Any, help: str = "", **more: Any) -> Param:
+    """A declaration for something that is edited like a parameter."""
+    made: Param = param(default, help, **more)
+    return replace(made, name=name, annotation=annotation)
+
+
+class BlockForm(Form):
+    def __init__(self, editing: Editing, session: Session, name: str) -> None:
+        super().__init__()
+        self.editing, self.session, self.document, self.name = editing, session, editing.document, name
+        self.level = editing.canvas.level
+        self.path = edits.prefix(self.level) + name
+        entry = self.entry
+        self.params = declared_params(entry, self.document.folder)
+        declaration = declaration_of(entry.type)
+
+        self.add(heading := text.label(entry.type, bold=True, size=1.1))
+        paragraphs = (
+            reference.paragraphs(declaration) if declaration else [reference.STRUCTURE_HELP.get(entry.type, "")]
+        )
+        self.add(text.label("\n".join(paragraphs) or "This type is not installed. It is saved as it is.", faint=True))
+        heading.setToolTip(text.tip("\n\n".join(paragraphs)))
+        self.add_message("")
+        self.add_field(".name", Line(setting("name", str, ...)), lambda: name, partial(editing.rename, name))
+        for key, declared in self.params.items():
+            field = make_field(declared, lambda: self.document.folder, partial(self._upstream, key))
+            self.add_field(
+                key, field, partial(self._read, key), partial(self._write, key), reference.param_text(declared)
+            )
+            if self.level:
+                self._add_exposer(key, field)
+        for key in [key for key in entry.params if key not in self.params]:
+            self.add(text.label(f"{key}: {value_text(entry.params[key])[:200]}"))
+            if declaration or entry.graph:
+                self.add_button(f"Remove {key}", partial(self._write, key, DEFAULT))
+        if entry.graph or entry.file:
+            self.add_button("Open", lambda: editing.canvas.item_opened.emit(editing.canvas.blocks[name]))
+            if not self.params:
+                self.add(text.label("Inside, the ↥ beside a parameter brings it out here.", faint=True, size=0.88))
+        node = self.document.plan.nodes.get(self.path)
+        if node and hasattr(node.block, "response"):
+            from flowbsi.editor.response import ResponsePlot
+
+            self.response = ResponsePlot()
+            self.add(self.response)
+            self.refreshers.append(self._plot)
+        self.refreshers.append(self._show_state)
+
+    @property
+    def entry(self) -> Entry:
+        """An empty one once the block has gone, since a field may still lose its focus then."""
+        try:
+            return edits.at(self.document.graph, self.level).blocks[self.name]
+        except KeyError:
+            return Entry(type="")
+
+    def _read(self, key: str) -> Any:
+        return self.entry.params.get(key, self.params[key].default)
+
+    def _write(self, key: str, value: Any) -> None:
+        def change(root: Graph) -> None:
+            params = edits.at(root, self.level).blocks[self.name].params
+            if value is DEFAULT:
+                params.pop(key, None)
+            else:
+                params[key] = value
+
+        if self.entry.type:
+            self.session.trust_edit(self.entry.params.get(key), value)
+            self.document.edit(f"Set {key}", change)
+
+    def _targets(self, key: str) -> list[End]:
+        try:
+            return self.document.plan.flat.targets(End(self.path, key))
+        except GraphError:
+            return []
+
+    def _upstream(self, key: str) -> Signal | None:
+        for end in self._targets(key):
+            node = self.document.plan.nodes.get(end.block)
+            if node and node.takes and isinstance(node.takes[0], Signal):
+                return node.takes[0]
+        return None
+
+    def _exposed_as(self, key: str) -> str | None:
+        own = edits.at(self.document.graph, self.level).params
+        return next((name for name, targets in own.items() if f"{self.name}.{key}" in targets), None)
+
+    def _add_exposer(self, key: str, field: Field) -> None:
+        def toggle(root: Graph) -> None:
+            if own := self._exposed_as(key):
+                edits.withdraw(root, self.level, own)
+            else:
+                edits.expose(root, self.level, self.name, key)
+
+        def show() -> None:
+            own = self._exposed_as(key)
+            button.setChecked(own is not None)
+            outside = edits.at(self.document.graph, self.level[:-1]).blocks[self.level[-1]].params
+            # A value given on the subgraph wins, so that is the one to show.
+            if own in outside:
+                field.show_value(outside[own or ""])
+            field.focusProxy().setDisabled(own in outside)  # type: ignore[union-attr]
+
+        button = QToolButton(text="↥", checkable=True, toolTip="Make this a parameter of the subgraph")
+        button.clicked.connect(lambda: self.document.edit("Expose parameter", toggle))
+        button.clicked.connect(show)
+        field.row.addWidget(button)
+        self.refreshers.append(show)
+
+    def _show_state(self) -> None:
+        found = [p for p in (*self.session.problems, *self.document.plan.problems) if is_within(p.block, self.path)]
+        for key, label in self.messages.items():
+            own = [p for p in found if key == (p.param if p.block == self.path and p.param in self.fields else "")]
+            lines = [str(p).removeprefix(f"{self.path}: ") for p in own[:6]]
+            show_message(label, "\n".join(lines), all(p.warning for p in own))
+        for key, field in self.fields.items():
+            field.setEnabled(not self.session.running or (key in self.params and self.params[key].live))
+
+    def _plot(self) -> None:
+        from flowbsi.editor.response import measure
+
+        node = self.document.plan.nodes.get(self.path)
+        signal = node.takes[0] if node and node.takes else None
+        faulty = any(problem.block == self.path for problem in self.document.plan.errors)
+        self.response.view.setVisible(bool(node and signal and not faulty))
+        if node and isinstance(signal, Signal) and not faulty:
+            values = [getattr(node.block, key) for key, declared in self.params.items() if declared.unit == "Hz"]
+            curves = measure(node.block.response, float(signal.rate), [v for v in values if v])  # type: ignore[attr-defined]
+            self.response.show_curves(curves)
+        else:
+            self.response.readout.setText("" if signal else "Its curves show once a signal comes in.")

@@ -1,0 +1,130 @@
+"""An open graph: its check, its history of edits, and its file."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pydantic import ValidationError
+from PySide6.QtCore import QObject, Signal
+
+from flowbsi.engine.plan import Plan
+from flowbsi.errors import GraphError
+from flowbsi.graph import Graph, document, folder_of
+from flowbsi.paths import rebased
+from flowbsi.reading import validation_problems
+
+_MOST_EDITS = 500
+
+
+class Version(NamedTuple):
+    #: The edit that leads from this version to the next, or from the one before.
+    label: str
+    graph: Graph
+
+
+class Document(QObject):
+    """Every edit works on a copy, so a refused one leaves no trace, and undo is going back to a version."""
+
+    changed = Signal()
+    refused = Signal(str)
+
+    def __init__(self, graph: Graph | None = None, name: str = "Untitled") -> None:
+        """Raises GraphError if the graph is beyond the limits."""
+        super().__init__()
+        self.graph = graph or Graph()
+        self.graph._folder = folder_of(self.graph)
+        self.plan = Plan(self.graph)
+        self.file, self._name = self.graph._file, name
+        self.past: list[Version] = []
+        self.future: list[Version] = []
+        #: During a run: takes the plan after an edit, and raises GraphError to refuse it.
+        self.guard: Callable[[Plan], None] | None = None
+        self.saved: dict[str, Any] | None = document(self.graph)
+        self._current = self.saved
+
+    @property
+    def name(self) -> str:
+        return self.file.stem if self.file else self._name
+
+    @property
+    def folder(self) -> Path:
+        return folder_of(self.graph)
+
+    @property
+    def modified(self) -> bool:
+        return self._current != self.saved
+
+    def edit(self, label: str, change: Callable[[Graph], Any], cosmetic: bool = False) -> bool:
+        """Apply `change` to the root graph. A cosmetic one moves things and needs no new check."""
+        before, after = self.graph, self.graph.model_copy(deep=True)
+        try:
+            try:
+                change(after)
+            except ValidationError as error:
+                raise GraphError(list(dict.fromkeys(validation_problems(error)))[:1]) from None
+            if document(after) == self._current:
+                return True
+            self._become(after, cosmetic)
+        except GraphError as error:
+            self.refused.emit(str(error))
+            return False
+        self.past = [*self.past[-_MOST_EDITS:], Version(label, before)]
+        self.future.clear()
+        self.changed.emit()
+        return True
+
+    def undo(self) -> None:
+        self._travel(self.past, self.future)
+
+    def redo(self) -> None:
+        self._travel(self.future, self.past)
+
+    def adopt(self, other: "Document") -> None:
+        """Become a document that has just been opened."""
+        for name in ("graph", "plan", "file", "saved", "_name", "_current"):
+            setattr(self, name, getattr(other, name))
+        self.changed.emit()
+
+    def recheck_if_files_changed(self) -> None:
+        if self.plan.files_changed():
+            self.recheck()
+
+    def recheck(self) -> None:
+        """Files that the graph names may have come or gone."""
+        try:
+            self.plan = Plan(self.graph)
+        except GraphError as error:
+            self.refused.emit(str(error))
+        self.changed.emit()
+
+    def save(self, file: Path) -> None:
+        """Raises OSError, and then nothing has changed."""
+        saved = self.graph.model_copy(deep=True)
+        saved.save(file)
+        self.graph, self.file = saved, saved._file
+        self.saved = self._current = document(saved)
+        self.recheck()
+
+    def _travel(self, source: list[Version], target: list[Version]) -> None:
+        if not source:
+            return
+        (label, graph), left = source[-1], self.graph
+        if folder_of(graph) != self.folder:
+            graph = rebased(graph, self.folder)
+        graph._file, graph._folder = self.file, self.folder
+        try:
+            self._become(graph, cosmetic=False)
+        except GraphError as error:
+            self.refused.emit(str(error))
+            return
+        source.pop()
+        target.append(Version(label, left))
+        self.changed.emit()
+
+    def _become(self, graph: Graph, cosmetic: bool) -> None:
+        if not cosmetic:
+            plan = Plan(graph)
+            if self.guard:
+                self.guard(plan)
+            self.plan = plan
+        self.graph, self._current = graph, document(graph)

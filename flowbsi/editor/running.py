@@ -1,0 +1,130 @@
+"""The window's part in a run: starting it, its views, the wire under watch, and the status bar."""
+
+from typing import Any
+
+from PySide6.QtCore import QObject
+from PySide6.QtWidgets import QLabel
+
+from flowbsi import registry
+from flowbsi.editor import text
+from flowbsi.editor.process import status_text
+from flowbsi.editor.session import Session
+from flowbsi.editor.workspace import Workspace
+from flowbsi.engine.protocol import Outcome, Update
+from flowbsi.graph import Graph
+from flowbsi.wires import Events, Signal, Wire
+
+
+def probe_type(wire: Wire | None) -> str | None:
+    """The view block that suits a wire."""
+    if isinstance(wire, Signal):
+        return "Scope" if not wire.axes else "SpectrumView" if wire.kind == "spectrum" else None
+    return "EventLog" if isinstance(wire, Events) else None
+
+
+class Running(QObject):
+    def __init__(self, session: Session, workspace: Workspace) -> None:
+        super().__init__(workspace)
+        self.session, self.workspace, self.document = session, workspace, session.document
+        self.canvas, self.views = workspace.canvas, workspace.views
+        self.realtime = True
+        self.state: QLabel = text.label(wrap=False, bold=True)
+        self.figures: QLabel = text.label(wrap=False)
+        self.figures.setToolTip(
+            text.tip(
+                "Run time. Load: seconds of computing for each second of run time; each block shows its share. "
+                "Overruns: steps that began when the next was already due."
+            )
+        )
+        self._last_word = ""
+        self.document.changed.connect(self._follow)
+        self.canvas.pipe_clicked.connect(self.watch)
+        self.canvas.settled.connect(self._changed)
+        self.views.sight_changed.connect(self._want)
+        self.views.rearranged.connect(self._rearranged)
+        session.changed.connect(self._changed)
+        session.updated.connect(self._updated)
+        session.ended.connect(self._ended)
+
+    def run(self, allowance: int | None = None) -> None:
+        """Start or go on: freely, or for that many steps."""
+        if self.session.running:
+            self.session.allow(allowance)
+            return
+        self.document.recheck()
+        plan = self.document.plan
+        if plan.errors:
+            self.canvas.reveal(plan.errors[0].block)
+            self.workspace.announce(f"It cannot run yet. {plan.errors[0]}")
+            return
+        if code := self.session.untrusted_code(plan):
+            listing = "\n\n".join(f"# {name}\n{source}" for name, source in code.items())
+            question = "This graph holds Python code, which can do anything that you can on this computer."
+            # A long listing is not shown in part, which could hide what matters.
+            shown = listing if len(listing) < 1000 and listing.count("\n") < 20 else "Show Details has the code."
+            answer = text.ask(
+                self.workspace, f"{question}\n\n{shown}", "Trust and run", "Cancel", details=listing, safe=True
+            )
+            if answer != "Trust and run":
+                return
+            self.session.trust(plan)
+        self.views.close_probe()
+        self.session.start(self.realtime, allowance)
+        self.show_views()
+
+    def show_views(self) -> None:
+        self.views.shown = True
+        self._follow()
+        self._want()
+
+    def watch(self, item: Any) -> None:
+        """Show what flows in a wire."""
+        if not (process := self.session.process):
+            return
+        diagram, start = self.canvas.diagram, item.link.start
+        if (kind := probe_type(diagram.carried(start))) is None:
+            self.workspace.announce(f"There is no view for this wire, which carries {diagram.carried(start)}.")
+            return
+        probe = self.views.open_probe(f"Wire from {start}", registry.lookup(kind).declaration.view)
+        probe.dismissed.connect(self._unwatch)
+        process.probe(f"{diagram.prefix}{start}", kind)
+
+    def _unwatch(self) -> None:
+        if self.session.process:
+            self.session.process.send(("probe", None))
+
+    def _follow(self) -> None:
+        self.views.follow(self.document.plan, self.document.graph.views)
+
+    def _want(self) -> None:
+        if self.session.process:
+            self.session.process.wanted = self.views.in_sight()
+
+    def _rearranged(self, places: Any) -> None:
+        def change(root: Graph) -> None:
+            root.views = places
+
+        self.document.edit("Arrange views", change, cosmetic=True)
+
+    def _changed(self) -> None:
+        session = self.session
+        self.canvas.show_problems(session.problems)
+        self.canvas.show_shares(session.shares)
+        if not session.process:
+            self.state.setText(self._last_word)
+        elif session.process.stopping or session.latest is None:
+            self.state.setText("Stopping…" if session.process.stopping else "Starting…")
+        else:
+            self.state.setText("Paused" if session.paused else "Running")
+
+    def _updated(self, update: Update) -> None:
+        self.views.show_frames(update.frames)
+        self.canvas.show_shares(self.session.shares)
+        self.figures.setText(status_text(update, self.session.load))
+
+    def _ended(self, outcome: Outcome) -> None:
+        self._last_word = outcome.report["status"].capitalize() if outcome.report else "Failed"
+        self._changed()
+        if outcome.reason or outcome.problems:
+            self.canvas.reveal(self.session.problems[0].block)
+            self.workspace.announce(str(self.session.problems[0]))

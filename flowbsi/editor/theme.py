@@ -1,0 +1,103 @@
+"""Light and dark colours, and the icons that are drawn from them."""
+
+from dataclasses import dataclass
+
+from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtGui import QColor, QGuiApplication, QIcon, QPainter, QPalette, QPixmap
+from PySide6.QtWidgets import QApplication
+
+
+@dataclass(frozen=True)
+class Theme:
+    window: str
+    paper: str
+    canvas: str
+    ink: str
+    faint: str
+    line: str
+    accent: str
+    error: str
+    warning: str
+    good: str
+    #: Blue, orange and pink stay apart for colour-blind eyes; the ports' shapes differ too.
+    wires: dict[str, str]
+
+
+LIGHT = Theme(
+    *("#f1f3f6", "#ffffff", "#f8f9fb", "#1c2430", "#5f6b7c", "#c6cdd7", "#1668c9", "#c62828", "#9a6200", "#1a7f4b"),
+    wires={"Signal": "#1b74c5", "Events": "#cf7300", "Model": "#b0479c"},
+)
+DARK = Theme(
+    *("#262b33", "#1b1f26", "#14171c", "#e4e8ee", "#98a3b3", "#454e5c", "#4c9bf5", "#ff7b72", "#e8b04a", "#57d18d"),
+    wires={"Signal": "#6cb6ff", "Events": "#f0a640", "Model": "#e08ad0"},
+)
+
+_FAMILIES = {
+    "Sources": "#2e9e62",
+    "Channels": "#1f9aa8",
+    "Filters": "#3578d4",
+    "Timing": "#7c66d6",
+    "Math": "#a85cc2",
+    "Spectra": "#cf5a8c",
+    "Views": "#d99114",
+    "Outputs": "#cf6038",
+}
+
+current = LIGHT
+
+
+def family_colour(family: str) -> QColor:
+    return QColor(_FAMILIES.get(family, "#7b8797"))
+
+
+def apply(choice: str) -> None:
+    """`choice` is "light", "dark" or "system"."""
+    global current
+    system_dark = QGuiApplication.styleHints().colorScheme() == Qt.ColorScheme.Dark
+    current = theme = DARK if choice == "dark" or (choice == "system" and system_dark) else LIGHT
+    palette = QPalette(QColor(theme.window), QColor(theme.window))
+    role = QPalette.ColorRole
+    for roles, colour in (
+        ((role.Base, role.ToolTipBase, role.HighlightedText), theme.paper),
+        ((role.AlternateBase,), theme.canvas),
+        ((role.PlaceholderText,), theme.faint),
+        ((role.Mid,), theme.line),
+        ((role.Highlight, role.Link, role.Accent), theme.accent),
+        ((role.Text, role.WindowText, role.ButtonText, role.ToolTipText), theme.ink),
+    ):
+        for each in roles:
+            palette.setColor(each, QColor(colour))
+    dimmed = QColor(theme.faint)
+    dimmed.setAlpha(170)
+    for each in (role.Text, role.WindowText, role.ButtonText):
+        palette.setColor(QPalette.ColorGroup.Disabled, each, dimmed)
+    palette.setColor(QPalette.ColorGroup.Disabled, role.Base, QColor(theme.window))
+    QApplication.setPalette(palette)
+
+
+def icon(shape: str, colour: str | QColor) -> QIcon:
+    """Drawn large, so that it is sharp at any scale."""
+    picture = QPixmap(96, 96)
+    picture.fill(Qt.GlobalColor.transparent)
+    with QPainter(picture) as painter:
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        painter.scale(6, 6)
+        painter.setPen(Qt.PenStyle.NoPen)
+        painter.setBrush(QColor(colour))
+        triangles: dict[str, list[tuple[int, ...]]] = {
+            "run": [(4, 2, 14, 8, 4, 14)],
+            "step": [(2, 3, 10, 8, 2, 13)],
+            "warning": [(8, 2, 15, 14, 1, 14)],
+        }
+        bars: dict[str, list[tuple[float, ...]]] = {
+            "pause": [(3.5, 3, 3, 10), (9.5, 3, 3, 10)],
+            "step": [(11, 3, 2.5, 10)],
+            "stop": [(3, 3, 10, 10)],
+        }
+        for points in triangles.get(shape, []):
+            painter.drawPolygon([QPointF(x, y) for x, y in zip(points[::2], points[1::2], strict=True)])
+        for bar in bars.get(shape, []):
+            painter.drawRoundedRect(QRectF(*bar), 1, 1)
+        if shape == "dot":
+            painter.drawEllipse(QRectF(3, 3, 10, 10))
+    return QIcon(picture)
