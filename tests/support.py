@@ -1,8 +1,11 @@
 """Helpers that several test files share."""
 
+import os
+import shutil
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -70,6 +73,26 @@ def wait_until(condition, between=lambda: time.sleep(0.01)):
         assert time.monotonic() < deadline, "the awaited state never came"
         between()
     return value
+
+
+@contextmanager
+def virtual_screen(size="1366x768"):
+    """Xvfb with a window manager. Yields the environment for programs that use it."""
+    if missing := [tool for tool in ("Xvfb", "openbox", "xdotool") if not shutil.which(tool)]:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {', '.join(missing)}")
+    quiet = {"stderr": subprocess.DEVNULL}
+    arguments = ["Xvfb", "-displayfd", "1", "-screen", "0", f"{size}x24", "-nolisten", "tcp", "-noreset"]
+    with subprocess.Popen(arguments, stdout=subprocess.PIPE, **quiet) as server:
+        environment = {**os.environ, "DISPLAY": f":{int(server.stdout.readline())}", "QT_QPA_PLATFORM": "xcb"}
+        manager = subprocess.Popen(["openbox"], env=environment, **quiet)
+        try:
+            ask = ["xdotool", "get_num_desktops"]
+            wait_until(lambda: subprocess.run(ask, env=environment, capture_output=True).returncode == 0)
+            yield environment
+        finally:
+            manager.kill()
+            manager.wait()
+            server.terminate()
 
 
 def struct(records):

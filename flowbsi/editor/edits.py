@@ -171,7 +171,9 @@ def fold(root: Graph, level: Level, links: list[Link], names: Collection[str]) -
         if entering == (start.block in names):
             continue
         if start not in ports:
-            port = ports[start] = free_name(start.port or "signal", inner.blocks)
+            # Block names must differ, so a "signal" that comes in goes out as "out".
+            wanted = start.port if start.port and (entering or start.port not in inner.blocks) else "out"
+            port = ports[start] = free_name(wanted, inner.blocks)
             kind, x = (INPUT, min(xs) - _PORT_GAP) if entering else (OUTPUT, max(xs) + _PORT_GAP)
             inner.layout[port] = (x, min(ys) + 100 * sum(entry.type == kind for entry in inner.blocks.values()))
             inner.add(port, kind)

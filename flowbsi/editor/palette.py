@@ -60,10 +60,10 @@ class BlockList(QTreeWidget):
 class Palette(QWidget):
     chosen = Signal(str)
 
-    def __init__(self) -> None:
+    def __init__(self, draggable: bool = True) -> None:
         super().__init__()
         self.query = QLineEdit(placeholderText="Search blocks", clearButtonEnabled=True)
-        self.tree = BlockList(headerHidden=True, indentation=10, rootIsDecorated=False, dragEnabled=True)
+        self.tree = BlockList(headerHidden=True, indentation=10, rootIsDecorated=False, dragEnabled=draggable)
         self.help = text.label(faint=True, size=0.92)
         self.help.setFixedHeight(3 * self.help.fontMetrics().lineSpacing() + 4)
         self.help.setAlignment(Qt.AlignmentFlag.AlignTop)
@@ -93,7 +93,7 @@ class Palette(QWidget):
 
     def _fill(self, query: str) -> None:
         self.tree.clear()
-        self.help.setText("Drag a block onto the canvas.")
+        self.help.setText("Drag a block onto the canvas." if self.tree.dragEnabled() else "")
         offers, faults = catalogue()
         headings: dict[str, QTreeWidgetItem] = {}
         for offer in search(query) if query.strip() else offers:
@@ -141,8 +141,7 @@ class QuickAdd(QFrame):
     def __init__(self, parent: QWidget, typed: str, place: QPoint) -> None:
         super().__init__(parent, Qt.WindowType.Popup, frameShape=QFrame.Shape.StyledPanel)
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        self.finder = Palette()
-        self.finder.tree.setDragEnabled(False)
+        self.finder = Palette(draggable=False)
         self.finder.tree.itemClicked.connect(self.finder.tree.itemDoubleClicked)
         self.finder.query.setText(typed)
         self.finder.chosen.connect(self.close)

@@ -41,8 +41,9 @@ class Window(QMainWindow):
         self.windows.append(self)
         self.at_start, self._leaving = document is None, False
         self.document = document or Document()
-        self.session = Session(self.document)
+        # The canvas hears of a change first, since the others read its diagram.
         self.canvas = Canvas(self.document)
+        self.session = Session(self.document)
         self.editing = Editing(self.canvas)
         self.workspace = Workspace(self.canvas)
         self.running = Running(self.session, self.workspace)

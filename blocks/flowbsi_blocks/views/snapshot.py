@@ -8,13 +8,7 @@ from matplotlib import style
 from matplotlib.figure import Figure
 
 from flowbsi_blocks.views.scaling import fitted
-from flowbsi_blocks.views.traces import (
-    Panel,
-    ScopeFrame,
-    Traces,
-    unit_text,
-    value_text,
-)
+from flowbsi_blocks.views.traces import Panel, ScopeFrame, Traces, unit_text, value_text
 
 _SIGNAL, _OVERLAY, _MARK = "#0b62b4", "#e08a1e", "#667085"
 _MOST_MARK_LABELS = 40
