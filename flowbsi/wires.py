@@ -4,6 +4,7 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache
 from typing import Any, Self, TypeVar, get_args
 
 from flowbsi.errors import BlockError, listed, suggest
@@ -141,13 +142,14 @@ class Model(_Description):
 Wire = Signal | Events | Model
 
 
+@cache
 def accepted(port: Any) -> tuple[type, ...]:
     """The wire types of a port, which is declared as `Signal`, `Signal | Events` or `Events | None`."""
     return tuple(kind for kind in get_args(port) or (port,) if kind is not type(None))
 
 
 def is_optional(port: Any) -> bool:
-    return type(None) in get_args(port)
+    return type(None) in getattr(port, "__args__", ())
 
 
 def port_text(port: Any) -> str:

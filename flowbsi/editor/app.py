@@ -15,8 +15,7 @@ from flowbsi.errors import explain
 def application() -> QApplication:
     if not isinstance(app := QApplication.instance(), QApplication):
         app = QApplication(["flowbsi"])
-        # Fusion follows the palette on every platform.
-        app.setStyle("Fusion")
+        app.setStyle(theme.Style())
         app.setWindowIcon(theme.icon("run", theme.LIGHT.accent))
         theme.apply(preferences.theme())
     return app

@@ -44,6 +44,8 @@ class BlockForm(Form):
         self.add(text.label("\n".join(paragraphs) or "This type is not installed. It is saved as it is.", faint=True))
         heading.setToolTip(text.tip("\n\n".join(paragraphs)))
         self.add_message("")
+        self.locked = text.label("During a run, only parameters marked Live can change.", size=0.92)
+        self.add(self.locked)
         self.add_field(".name", Line(setting("name", str, ...)), lambda: name, partial(editing.rename, name))
         for key, declared in self.params.items():
             field = make_field(declared, lambda: self.document.folder, partial(self._upstream, key))
@@ -137,6 +139,7 @@ class BlockForm(Form):
             own = [p for p in found if key == (p.param if p.block == self.path and p.param in self.fields else "")]
             lines = [str(p).removeprefix(f"{self.path}: ") for p in own[:6]]
             show_message(label, "\n".join(lines), all(p.warning for p in own))
+        self.locked.setVisible(self.session.running)
         for key, field in self.fields.items():
             field.setEnabled(not self.session.running or (key in self.params and self.params[key].live))
 

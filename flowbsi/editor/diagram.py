@@ -111,7 +111,7 @@ class Diagram:
             found = []
             for port, kinds in declared.items():
                 wire = self.carried(End(name, port)) if output and len(accepted(kinds)) > 1 else None
-                types = tuple(kind.__name__ for kind in accepted(type(wire) if wire else kinds))
+                types = tuple(kind.__name__ for kind in ((type(wire),) if wire else accepted(kinds)))
                 found.append(Socket(port, types, is_optional(kinds) and declaration is not None))
             unknown = [port for port in dict.fromkeys(wired.get((name, output), ())) if port not in declared]
             return (*found, *(Socket(port, ()) for port in unknown))

@@ -209,8 +209,11 @@ class Editing(QObject):
                 else:
                     graph.layout = graph.layout | {item.box.name: snapped(item.x(), item.y())}
 
+        before = self.document.graph
         self.edit("Move", change, cosmetic=True)
-        self.canvas.sync()
+        if self.document.graph is before:
+            # Too small a move to reach the next grid line: back to where it was.
+            self.canvas.sync()
 
     def _objection(self, held: PortDot, other: PortDot, pulled: PortDot | None) -> str:
         if held.output == other.output:

@@ -62,6 +62,7 @@ class Switch(Field):
 
     def show_value(self, value: Any) -> None:
         self.box.setChecked(bool(value))
+        self.box.setText("yes" if value else "no")
 
 
 class Choice(Field):

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QPalette
 from PySide6.QtWidgets import QGridLayout, QLabel, QPushButton, QWidget
 
@@ -26,7 +25,6 @@ class Form(QWidget):
         self.grid.setContentsMargins(8, 6, 8, 8)
         self.grid.setVerticalSpacing(2)
         self.grid.setColumnStretch(1, 1)
-        self.grid.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.fields: dict[str, Field] = {}
         self.messages: dict[str, QLabel] = {}
         self.refreshers: list[Callable[[], Any]] = []
@@ -34,6 +32,10 @@ class Form(QWidget):
     def refresh(self) -> None:
         for refresher in self.refreshers:
             refresher()
+
+    def finish(self) -> None:
+        """Spare height goes below the last row."""
+        self.grid.setRowStretch(self.grid.rowCount(), 1)
 
     def add(self, widget: QWidget) -> None:
         self.grid.addWidget(widget, self.grid.rowCount(), 0, 1, 2)

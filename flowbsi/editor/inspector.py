@@ -60,6 +60,7 @@ class Inspector(QScrollArea):
             if old := self.takeWidget():
                 old.deleteLater()
             self.form = self._make()
+            self.form.finish()
             self.setWidget(self.form)
         self.form.refresh()
 

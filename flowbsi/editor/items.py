@@ -1,5 +1,6 @@
 """How blocks, wires and notes look. All text is painted, so none of it is ever read as markup."""
 
+from functools import cache, lru_cache
 from typing import Any
 
 from PySide6.QtCore import QPointF, QRectF, Qt
@@ -18,10 +19,11 @@ _LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
 _RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
 _CENTRE = Qt.AlignmentFlag.AlignCenter
 #: Below this zoom small text cannot be read, and is left out.
-_LEGIBLE = 0.3
+_LEGIBLE = 0.36
 NOTE_WIDTH = 220
 
 
+@cache
 def _font(pixels: int, bold: bool = False) -> QFont:
     font = QFont()
     font.setPixelSize(pixels)
@@ -30,11 +32,15 @@ def _font(pixels: int, bold: bool = False) -> QFont:
     return font
 
 
+@lru_cache(maxsize=8192)
+def _elided(words: str, size: int, bold: bool, width: float) -> str:
+    return QFontMetricsF(_font(size, bold)).elidedText(words, Qt.TextElideMode.ElideRight, width)
+
+
 def _write(painter: QPainter, box: QRectF, align: Any, words: str, colour: str, size: int, bold: bool = False) -> None:
-    font = _font(size, bold)
-    painter.setFont(font)
+    painter.setFont(_font(size, bold))
     painter.setPen(QColor(colour))
-    painter.drawText(box, align, QFontMetricsF(font).elidedText(words, Qt.TextElideMode.ElideRight, box.width()))
+    painter.drawText(box, align, _elided(words, size, bold, box.width()))
 
 
 def _colour(types: tuple[str, ...]) -> QColor:

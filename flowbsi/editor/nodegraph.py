@@ -26,13 +26,18 @@ class Node(AbstractNodeItem):
 
 class Port(PortItem):
     def __init__(self, node: Node, name: str, output: bool, height: float) -> None:
+        self._bounds = QRectF()
         super().__init__(node)
         self._name, self._width, self._height, self.output = name, 10, height, output
         self.port_type = (PortTypeEnum.OUT if output else PortTypeEnum.IN).value
         self.multi_connection = output
+        self._bounds = super().boundingRect()
+
+    def boundingRect(self) -> QRectF:
+        return QRectF(self._bounds)
 
     def centre(self) -> QPointF:
-        return QPointF(self.mapToScene(self.boundingRect().center()))
+        return QPointF(self.scenePos() + self._bounds.center())
 
 
 class Pipe(PipeItem):

@@ -1,10 +1,11 @@
 """Light and dark colours, and the icons that are drawn from them."""
 
 from dataclasses import dataclass
+from typing import Any
 
-from PySide6.QtCore import QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QGuiApplication, QIcon, QPainter, QPalette, QPixmap
-from PySide6.QtWidgets import QApplication
+from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
+from PySide6.QtGui import QColor, QGuiApplication, QIcon, QPainter, QPalette, QPen, QPixmap
+from PySide6.QtWidgets import QApplication, QProxyStyle, QStyle
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,21 @@ current = LIGHT
 
 def family_colour(family: str) -> QColor:
     return QColor(_FAMILIES.get(family, "#7b8797"))
+
+
+class Style(QProxyStyle):
+    """Fusion, which follows the palette on every platform, with dock buttons that show on dark too."""
+
+    def __init__(self) -> None:
+        super().__init__("Fusion")
+
+    def standardIcon(self, kind: QStyle.StandardPixmap, /, *more: Any, **named: Any) -> QIcon:
+        shapes = {
+            kind.SP_TitleBarNormalButton: "float",
+            kind.SP_TitleBarCloseButton: "close",
+            kind.SP_DockWidgetCloseButton: "close",
+        }
+        return icon(shapes[kind], "#8591a1") if kind in shapes else super().standardIcon(kind, *more, **named)
 
 
 def apply(choice: str) -> None:
@@ -98,6 +114,13 @@ def icon(shape: str, colour: str | QColor) -> QIcon:
             painter.drawPolygon([QPointF(x, y) for x, y in zip(points[::2], points[1::2], strict=True)])
         for bar in bars.get(shape, []):
             painter.drawRoundedRect(QRectF(*bar), 1, 1)
+        if shape in ("close", "float"):
+            painter.setPen(QPen(QColor(colour), 1.6))
+            painter.setBrush(Qt.BrushStyle.NoBrush)
+            cross, corner = [(4, 4, 12, 12), (4, 12, 12, 4)], [(6, 3, 13, 3), (13, 3, 13, 10)]
+            painter.drawLines([QLineF(*line) for line in (cross if shape == "close" else corner)])
+        if shape == "float":
+            painter.drawRect(QRectF(3, 6, 7, 7))
         if shape == "dot":
             painter.drawEllipse(QRectF(3, 3, 10, 10))
     return QIcon(picture)

@@ -10,6 +10,7 @@ class EventLogWidget(QTreeWidget):
         super().__init__()
         self.setHeaderLabels(["Time (s)", "Event"])
         self.setColumnWidth(0, 76)
+        self.setColumnWidth(1, 40)
         self.setRootIsDecorated(False)
         self.setUniformRowHeights(True)
         self.setFrameShape(QFrame.Shape.NoFrame)

@@ -70,7 +70,8 @@ class SpectrumWidget(Plot):
         super().restyle()
         labels = self.frame.labels if self.frame else ()
         self.plot.clear()
-        legend = self.plot.addLegend(offset=(-4, 4), colCount=2 if len(labels) > 3 else 1, verticalSpacing=-6)
+        legend = self.plot.addLegend(offset=(-1, 1), colCount=4, verticalSpacing=-6, horSpacing=2)
+        legend.layout.setContentsMargins(0, 0, 0, 0)
         legend.setLabelTextColor(self.colours.ink)
         named = len(labels) <= _MOST_IN_LEGEND
         # pyqtgraph reads labels as HTML.
@@ -85,7 +86,9 @@ class SpectrumWidget(Plot):
     def redraw(self, frame: Spectra) -> None:
         for curve, levels in zip(self.curves, frame.levels, strict=True):
             curve.setData(frame.frequencies, levels, connect="finite", antialias=len(self.curves) <= _MOST_IN_LEGEND)
-        self.plot.setRange(xRange=frame.frequencies[[0, -1]], yRange=self.fit_levels(frame, 0), padding=0.02)
+        low, high = self.fit_levels(frame, 0)
+        # With room for the legend.
+        self.plot.setRange(xRange=frame.frequencies[[0, -1]], yRange=(low, high + (high - low) / 6), padding=0.02)
 
 
 class SpectrogramWidget(Plot):
