@@ -215,3 +215,6 @@ def _repath(root: Graph, old: str, new: str | None, only: Collection[str] | None
 
     root.clock = root.clock and moved(root.clock)
     root.views = {path: view for name, view in root.views.items() if (path := moved(name))}
+    for view in root.views.values():
+        if isinstance(view, dict) and isinstance(view.get("tab"), str):
+            view["tab"] = moved(view["tab"])

@@ -205,10 +205,11 @@ def test_the_arrangement_of_views_is_saved_with_the_graph(editor):
     views = window.workspace.views
     views.docks["traces"].setFloating(True)
     views.docks["traces"].setGeometry(50, 60, 500, 300)
-    views.host.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, views.docks["bars"])
+    views.host.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, views.docks["spectrum"])
     views.docks["events"].close()
     wait(lambda: window.document.modified)
     window.editing.rename("traces", "EEG")
+    window.editing.rename("bars", "levels")
     window.files.save_to(Path("g.json"))
 
     other = editor(flowbsi.load("g.json"))
@@ -216,11 +217,11 @@ def test_the_arrangement_of_views_is_saved_with_the_graph(editor):
     pump()
     host, docks = other.workspace, other.workspace.views.docks
     assert (docks["EEG"].isFloating(), docks["EEG"].size().toTuple()) == (True, (500, 300))
-    assert host.dockWidgetArea(docks["bars"]) == Qt.DockWidgetArea.RightDockWidgetArea
+    assert host.dockWidgetArea(docks["spectrum"]) == Qt.DockWidgetArea.RightDockWidgetArea
     assert docks["events"].isHidden()
-    assert docks["numbers"] in host.tabifiedDockWidgets(docks["spectrogram"])
-    window.document.undo()
-    window.document.undo()
+    assert docks["numbers"] in host.tabifiedDockWidgets(docks["levels"])
+    for _ in range(3):
+        window.document.undo()
     assert not views.docks["traces"].isFloating()
 
 
