@@ -22,12 +22,13 @@ __all__ = [
     "load",
     "param",
     "register",
+    "replay",
     "run",
 ]
 
 if TYPE_CHECKING:
     from flowbsi.block import Block
-    from flowbsi.engine.api import Run, check, run
+    from flowbsi.engine.api import Run, check, replay, run
     from flowbsi.errors import BlockError, GraphError, RunError
     from flowbsi.graph import Graph
     from flowbsi.params import param
@@ -38,7 +39,7 @@ else:
     # Imported on first use, so that `flowbsi --help` does not wait for NumPy.
     _HOMES = {
         "block": ["Block"],
-        "engine.api": ["Run", "check", "run"],
+        "engine.api": ["Run", "check", "replay", "run"],
         "errors": ["BlockError", "GraphError", "RunError"],
         "graph": ["Graph"],
         "params": ["param"],

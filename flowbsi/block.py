@@ -26,6 +26,14 @@ class Declaration:
     breaks_loops: bool = False
     #: It executes code from the graph file.
     needs_trust: bool = False
+    #: With its `rate` parameter empty it takes the clock's rate, and is the clock only if no other source is.
+    follows_clock: bool = False
+    #: A source whose data comes from outside as the run goes. As the clock, it needs a `wait` method.
+    live: bool = False
+    #: A sink that sends its input elsewhere. The run keeps real time, and a replay leaves it out.
+    sends: bool = False
+    #: A sink that drives hardware. It is left out unless the run is armed.
+    device: bool = False
     #: The Qt widget, as "module:Class", that shows what its `frame` returns.
     view: str = ""
     params: dict[str, Param] = field(default_factory=dict)
@@ -49,11 +57,14 @@ class Block:
     run: Context
 
     def __init_subclass__(cls, **keywords: Any) -> None:
-        params = dict(cls.declaration.params)
+        params: dict[str, Param] = {}
+        for base in cls.__mro__[1:]:
+            inherited = vars(base).get("declaration", Declaration()).params
+            params |= {name: value for name, value in inherited.items() if name not in params}
         own = {name: value for name, value in vars(cls).items() if isinstance(value, Param)}
         hints = get_type_hints(cls) if own else {}
         for name, declared in own.items():
-            if name in ("run", "emit", "absorb", "frame", "response") or hasattr(Block, name):
+            if name in ("run", "emit", "absorb", "frame", "response", "wait", "discover") or hasattr(Block, name):
                 raise TypeError(f"{cls.__name__}: a parameter cannot be called {name!r}")
             if name not in hints:
                 raise TypeError(f"{cls.__name__}.{name} needs a type, as in `{name}: float = param(...)`")
@@ -85,7 +96,8 @@ class Block:
         """From the descriptions of the input wires, return those of the outputs, or raise BlockError.
 
         It runs on every check and again after a live parameter changes, so it must write nothing.
-        Returning None means that the only output is like the first input.
+        Returning None means that the only output is like the first input. A source may give None for
+        an output that it turns out not to have.
         """
 
     def start(self) -> None:

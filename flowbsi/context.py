@@ -1,26 +1,81 @@
 """What a block knows of the run that it is in."""
 
 import hashlib
+from collections import Counter
+from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import Any, Literal, NoReturn
 
 import numpy as np
 
-from flowbsi.timebase import Number, Span, exact
+from flowbsi.errors import Undescribed
+from flowbsi.timebase import Number, Span, Timeline, exact
+
+Mode = Literal["edit", "check", "run"]
+
+
+@dataclass
+class Setting:
+    """What all blocks of a run share."""
+
+    mode: Mode = "run"
+    span: Span = field(default_factory=Span)
+    timeline: Timeline = field(default_factory=Timeline)
+    clock: Any = None
+    clock_rate: Fraction | None = None
+    paced: bool = False
+    stopping: bool = False
 
 
 class Context:
     """A block's `self.run`."""
 
-    def __init__(self, name: str, span: Span, seed: tuple[int, str], clock_rate: Fraction | None) -> None:
-        self.name = name
-        #: The rate of the clock block; None for that block itself, and where there is none.
-        self.clock_rate = clock_rate
-        self._span, self._seed = span, seed
+    def __init__(self, name: str, setting: Setting, seed: tuple[int, str], is_clock: bool) -> None:
+        self.name, self.is_clock = name, is_clock
+        #: A word on the block's state, such as "stalled", for the editor's status bar.
+        self.status = ""
+        self._setting, self._span, self._timeline, self._seed = setting, setting.span, setting.timeline, seed
         self._held = Fraction(0)
         self._ends: Fraction | None = None
         self._warnings: list[str] = []
+        self._counts: Counter[str] = Counter()
 
     exact = staticmethod(exact)
+
+    @property
+    def mode(self) -> Mode:
+        """Why `prepare` is called. To "edit" it must not wait; to "check" it may look briefly; to "run", wait."""
+        return self._setting.mode
+
+    @property
+    def clock(self) -> Any:
+        """The clock block, prepared; None for that block itself, and where there is none."""
+        return None if self.is_clock else self._setting.clock
+
+    @property
+    def clock_rate(self) -> Fraction | None:
+        return None if self.is_clock else self._setting.clock_rate
+
+    @property
+    def paced(self) -> bool:
+        """From `start` on: whether the run keeps real time, so that a step must never wait."""
+        return self._setting.paced
+
+    @property
+    def stopping(self) -> bool:
+        """Whether a stop has been asked for. A `start` that waits must look at it."""
+        return self._setting.stopping
+
+    def clock_time(self, run_time: Any) -> Any:
+        """The `time.perf_counter` of a run time. In a run that is not paced, the run time itself."""
+        return self._timeline.origin + self._timeline.speed * run_time
+
+    def run_time(self, clock_time: Any) -> Any:
+        return (clock_time - self._timeline.origin) / self._timeline.speed
+
+    def set_clock(self, origin: float, speed: float) -> None:
+        """For a live clock block: run time t is at the clock time origin + speed × t."""
+        self._timeline.origin, self._timeline.speed = origin, speed
 
     def samples(self, rate: Fraction) -> range:
         """The numbers of the samples that a wire of this rate carries in the current step."""
@@ -55,7 +110,16 @@ class Context:
         """In a source's `prepare`: its data ends at this run time."""
         self._ends = exact(seconds)
 
+    def unknown(self, message: str) -> NoReturn:
+        """In a live source's `prepare`, but not to "run": it is off, so its outputs cannot be described."""
+        raise Undescribed(message)
+
+    def count(self, what: str, number: int = 1) -> int:
+        """Add to a count in the run's report, and return its total."""
+        self._counts[what] += number
+        return self._counts[what]
+
     def warn(self, message: str) -> None:
         """Tell the user something that does not stop the run. A repeated message is shown once."""
-        if message not in self._warnings and len(self._warnings) < 100:
+        if message not in self._warnings and len(self._warnings) < 1000:
             self._warnings.append(message)

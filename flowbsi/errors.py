@@ -29,6 +29,10 @@ class BlockError(Exception):
         self.param = param
 
 
+class Undescribed(BlockError):
+    """A live source cannot say yet what it will give. It is a warning, and the check goes on without it."""
+
+
 class GraphError(Exception):
     """A graph, or a change to one, was refused. `problems` holds every reason."""
 
@@ -78,4 +82,4 @@ def suggest(name: str, known: Iterable[str], noun: str) -> str:
     by_case = {other.casefold(): other for other in known}
     if near := get_close_matches(name[:100].casefold(), by_case, n=1):
         return f"Did you mean {by_case[near[0]]!r}?"
-    return f"The {noun} are: {listed(by_case.values())}." if by_case else f"There are no {noun}."
+    return f"The {noun} are: {listed(by_case.values(), 72)}." if by_case else f"There are no {noun}."

@@ -1,6 +1,7 @@
 """File names in a graph, which start from the graph's folder."""
 
 import os
+from itertools import chain, count
 from pathlib import Path
 
 from flowbsi.graph import Graph, folder_of
@@ -26,6 +27,12 @@ def portable(path: Path, folder: Path) -> str:
 def shortened(path: Path, folder: Path) -> str:
     """`path` from `folder` if it lies within it, and otherwise whole."""
     return (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()
+
+
+def free_file(path: Path) -> Path:
+    """`path` if there is no such file, or else the first of NAME-2, NAME-3 and so on for which there is none."""
+    names = chain([path], (path.with_name(f"{path.stem}-{number}{path.suffix}") for number in count(2)))
+    return next(name for name in names if not name.exists())
 
 
 def stamp(file: Path | None) -> tuple[int, int] | None:

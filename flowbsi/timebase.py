@@ -33,3 +33,12 @@ class Span:
         samples, seconds = rate.as_integer_ratio()
         ticks = seconds * self.ticks_per_second
         return range(-(-self.begin * samples // ticks), -(-self.end * samples // ticks))
+
+
+class Timeline:
+    """Run time on the computer's clock, `time.perf_counter`: origin + speed × run time."""
+
+    __slots__ = ("origin", "speed")
+
+    def __init__(self) -> None:
+        self.origin, self.speed = 0.0, 1.0

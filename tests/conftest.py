@@ -8,6 +8,7 @@ HERE = Path(__file__).resolve().parent
 
 # Without this file liblsl falls back to multicast, so its absence must be an error.
 os.environ["LSLAPICFG"] = str((HERE / "lsl_api.cfg").resolve(strict=True))
+os.environ.pop("FLOWBSI_LSL_LOCAL", None)
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 
 settings.register_profile(

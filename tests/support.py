@@ -1,7 +1,10 @@
 """Helpers that several test files share."""
 
+import json
 import os
+import secrets
 import shutil
+import socket
 import subprocess
 import sys
 import time
@@ -93,6 +96,30 @@ def virtual_screen(size="1366x768"):
             manager.kill()
             manager.wait()
             server.terminate()
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def unique(name):
+    """Tests run side by side, and must not find each other's streams."""
+    return f"{name}-{secrets.token_hex(4)}"
+
+
+@contextmanager
+def lsl_sender(*streams, **options):
+    """Another process that sends these streams through liblsl; lsl_sender.py says how. Yields that process."""
+    assert Path(os.environ["LSLAPICFG"]).is_file()
+    script = [sys.executable, ROOT / "tests" / "lsl_sender.py", json.dumps({"streams": streams, **options})]
+    with subprocess.Popen(script, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            assert process.stdout.readline() == "ready\n"
+            yield process
+        finally:
+            process.kill()
 
 
 def struct(records):

@@ -48,6 +48,12 @@ def test_blocks_use_the_public_api_alone():
             assert top not in QT or "widgets" in file.parts, (file, name)
 
 
+def test_the_shared_package_imports_neither_side():
+    names = [name for file in (ROOT / "flowbsi_io").glob("*.py") for name in imports(file)]
+    assert names
+    assert not {name.partition(".")[0] for name in names} & {"flowbsi", "flowbsi_blocks"}
+
+
 def modules_after(*arguments):
     script = "import sys; from flowbsi.cli import main\ntry: main(sys.argv[1:])\nfinally: print(*sys.modules)"
     done = subprocess.run([sys.executable, "-c", script, *arguments], capture_output=True, text=True, check=True)

@@ -81,7 +81,7 @@ def test_a_report_never_costs_an_earlier_file():
     Graph().add("in", "Sine").save("g.json")
     assert main(["run", "g.json", "--stop", "1", "--report", "g.json"]) == 2
     assert [main(["run", "g.json", "--stop", stop, "--report", "r.json"]) for stop in "12"] == [0, 0]
-    assert [json.loads(Path(name).read_text())["run_time"] for name in ("r-1.json", "r.json")] == [1, 2]
+    assert [json.loads(Path(name).read_text())["run_time"] for name in ("r-2.json", "r.json")] == [1, 2]
 
 
 @posix

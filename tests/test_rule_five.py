@@ -5,6 +5,7 @@ ways of working, gets them from CASES.
 """
 
 import dataclasses
+import time
 from fractions import Fraction
 from pathlib import Path
 
@@ -13,8 +14,16 @@ import pytest
 
 import flowbsi
 from flowbsi import Block, Events, Signal, registry
+from flowbsi.engine import pacing
 from flowbsi.wires import accepted
+from flowbsi_blocks.links import receive, send
+from flowbsi_blocks.links.framing import encode_samples
+from flowbsi_blocks.lsl import inlet, library
+from flowbsi_blocks.lsl.outlet import LSLOutlet
+from flowbsi_io.header import Header
 from support import noise, play, write_set
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 RATE, SECONDS, TURN = 200, 5, 3.2125
 #: Less than a sample, one sample, no whole number of samples, and longer than the run.
@@ -22,6 +31,11 @@ STEPS = [0.003, 1 / RATE, 0.0377, 0.71, 100]
 
 CASES = {
     "FromEEGLAB": [{"path": "planted.set"}],
+    "FromFile": [{"path": "planted.set"}],
+    "LSLInlet": [{"name": "planted"}],
+    **{name: [{"labels": ["a", "b", "c"], "rate": RATE}] for name in ("TCPReceive", "UDPReceive")},
+    "SerialRead": [{"labels": ["a", "b", "c"], "rate": RATE, "device": "planted"}],
+    "SerialWrite": [{"device": "planted", "format": "float32", "numbered": True}],
     "ToFile": [{"path": "out.npz", "overwrite": True}, {"path": "out.csv", "overwrite": True}],
     "Rereference": [{"channels": ["E1", "E3"]}],
     "Selector": [{"channels": ["E3", "E1"]}],
@@ -40,6 +54,55 @@ CASES = {
 }
 
 
+class Outside:
+    """Stands in for liblsl and for the links, so that each run gets the same input at once, and shows what it sent.
+
+    It also runs the wall clock forward instead of sleeping. tests/live has the real things.
+    """
+
+    datagrams, generation, now = False, 1, 0.0
+    header = Header("planted", "EEG", 3, RATE, "double64")
+
+    def __init__(self, *_, **__):
+        self.left = [(np.arange(n, n + 25) / RATE, noise(25, seed=n)) for n in range(0, RATE * SECONDS, 25)]
+        Outside.sent = []
+
+    def pull(self, timeout):
+        return self.left.pop(0) if self.left else None
+
+    def read(self):
+        return b"".join(encode_samples(self.left.pop(0)[1], 0, "text", False)) if self.left else time.sleep(0.01) or b""
+
+    def write(self, frames):
+        Outside.sent += frames
+        return True
+
+    def push_chunk(self, chunk, stamp):
+        Outside.sent += chunk.tolist()
+
+    def push_sample(self, sample, stamp):
+        self.sent.append(sample)
+
+    def close(self):
+        pass
+
+    def have_consumers(self):
+        return False
+
+
+@pytest.fixture(autouse=True)
+def outside(monkeypatch):
+    monkeypatch.setattr(pacing, "perf_counter", lambda: Outside.now)
+    monkeypatch.setattr(pacing, "sleep", lambda seconds: setattr(Outside, "now", Outside.now + seconds + 1e-9))
+    for module in (receive, send):
+        for link in ("TCP", "UDP", "Serial"):
+            monkeypatch.setattr(module, link, Outside)
+    monkeypatch.setattr(inlet, "Connection", Outside)
+    monkeypatch.setattr(library, "look", lambda: [(Outside.header, None)])
+    monkeypatch.setattr(library, "full_header", lambda info: Outside.header)
+    monkeypatch.setattr(LSLOutlet, "_open", lambda *_: Outside())
+
+
 def cases():
     for name in registry._entry_points():
         block = registry.lookup(name)
@@ -55,6 +118,12 @@ def observe(name, params, prefer, step, altered=False, stop=None):
     graph = flowbsi.Graph()
     inputs, outputs = registry.lookup(name)(**params).ports()
     for seed, (port, declared) in enumerate(inputs.items()):
+        if (
+            port == "events"
+            and name in ("ToFile", "LSLOutlet")
+            and (prefer is Events or "csv" in params.get("path", ""))
+        ):
+            continue
         data = noise(RATE * SECONDS, seed=seed) + 500
         data[:7, 1] = data[250:290, 0] = data[400, 2] = np.nan
         events = [(0.0, "first"), (0.5, 7), (0.5, "twin"), (1.2345, 2.5), (TURN + 0.01, "late"), (4.99, "last")]
@@ -66,7 +135,7 @@ def observe(name, params, prefer, step, altered=False, stop=None):
         graph.connect(f"in{seed}.{kind.__name__.lower()}", f"it.{port}")
     graph.add("it", name, **params)
     stop = stop or (None if inputs else SECONDS)
-    run = flowbsi.Run(graph, outputs=[f"it.{port}" for port in outputs], step=step, stop=stop, trust=True)
+    run = flowbsi.Run(graph, outputs=[f"it.{port}" for port in outputs], step=step, stop=stop, trust=True, arm=True)
     result = run.execute()
     seen = {key: (wire.times, wire.data if hasattr(wire, "data") else wire.values) for key, wire in result.items()}
     for file in map(Path, result.report["files"]):
@@ -74,6 +143,9 @@ def observe(name, params, prefer, step, altered=False, stop=None):
     block = run._engine.plan.nodes["it"].block
     if hasattr(block, "frame"):
         seen["frame"] = (None, block.frame())
+    if block.declaration.sends:
+        # Events and samples go out on streams of their own, so their order across streams does not count.
+        seen["sent"] = (None, sorted(Outside.sent, key=lambda each: isinstance(each[0], bytes)))
     assert seen, f"{name} gives nothing that this test can see"
     return seen
 

@@ -17,6 +17,8 @@ def main(argv: list[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     arguments = parse(sys.argv[1:] if argv is None else argv)
     module, function = arguments.handler
+    if getattr(arguments, "lsl_local", False):
+        os.environ["FLOWBSI_LSL_LOCAL"] = "1"
     try:
         status: int = getattr(import_module(f"flowbsi.cli.{module}"), function)(arguments)
         sys.stdout.flush()

@@ -29,6 +29,13 @@ def _setting(text: str) -> tuple[str, str]:
     return target, value
 
 
+class _Once(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, namespace: Any, value: Any, option: str | None = None) -> None:
+        if getattr(namespace, self.dest) is not None:
+            parser.error(f"{option} can be given once: a run has one clock")
+        setattr(namespace, self.dest, value)
+
+
 def parse(argv: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="flowbsi",
@@ -52,7 +59,9 @@ def parse(argv: list[str]) -> argparse.Namespace:
     check = command("check", "running", "list a graph's problems, or else what each wire carries")
     for sub in (run, check):
         sub.add_argument("graph", metavar="GRAPH", help=_GRAPH)
-        sub.add_argument("--input", metavar="FILE", help="a recording that replaces the clock block")
+        sub.add_argument(
+            "--input", metavar="FILE", action=_Once, help="a recording, or lsl:NAME, that replaces the clock block"
+        )
         sub.add_argument(
             "--set", metavar="BLOCK.PARAM=VALUE", type=_setting, action="append", default=[], help="change a parameter"
         )
@@ -62,6 +71,16 @@ def parse(argv: list[str]) -> argparse.Namespace:
     run.add_argument("--realtime", action="store_true", help="go at the pace of the wall clock")
     run.add_argument("--show", action="store_true", help="open the graph's views, and run in real time")
     run.add_argument("--report", metavar="FILE.json", help="write the timing of each block, overruns and warnings")
+    run.add_argument("--record", metavar="RUN.xdf", help="keep the graph and all that came in, for a replay")
+    run.add_argument("--arm", action="store_true", help="let devices get output")
+    replay = command("replay", "running", "run the graph in a recording again, on what was recorded")
+    replay.add_argument("recording", metavar="RUN.xdf", help="a file made with --record")
+    replay.add_argument("--out", metavar="DIR", required=True, help="the folder for its files")
+    replay.add_argument("--trust", action="store_true", help="let PythonFunction blocks run the graph's own code")
+    replay.add_argument("--report", metavar="FILE.json", help="write the timing of each block, and warnings")
+    streams = command("streams", "listing", "list the LSL streams that can be found")
+    for sub in (run, check, streams):
+        sub.add_argument("--lsl-local", action="store_true", help="look for and offer LSL streams on this machine only")
     blocks = command("blocks", "listing", "list the block types, or describe one")
     blocks.add_argument("type", metavar="TYPE", nargs="?", help="the block type to describe")
     command("examples", "listing", "list the examples, or print one").add_argument("name", metavar="NAME", nargs="?")

@@ -1,4 +1,4 @@
-"""`flowbsi blocks`, `examples` and `schema`."""
+"""`flowbsi blocks`, `examples`, `streams` and `schema`."""
 
 import json
 import shutil
@@ -8,6 +8,7 @@ from argparse import Namespace
 from flowbsi import examples as shipped
 from flowbsi import reference, registry
 from flowbsi.cli.output import DONE, complain, say, table
+from flowbsi.discovery import discover
 from flowbsi.errors import BlockError, GraphError, suggest
 from flowbsi.reading import read_file
 from flowbsi.schema import graph_schema
@@ -68,6 +69,18 @@ def examples(arguments: Namespace) -> int:
         print(files[arguments.name].read_text(encoding="utf-8"), end="")
     else:
         raise GraphError(f"There is no example {arguments.name!r}. {suggest(arguments.name, files, 'examples')}")
+    return DONE
+
+
+def streams(arguments: Namespace) -> int:
+    try:
+        found = [offer["shown"] for offer in discover("LSLInlet")]
+    except BlockError as error:
+        raise GraphError(str(error)) from error
+    if found:
+        table([tuple(found[0]), *(tuple(shown.values()) for shown in found)])
+    else:
+        say("No LSL streams were found.")
     return DONE
 
 

@@ -1,35 +1,57 @@
-"""The progress bar of a run, shown only on a terminal."""
+"""What a run shows as it goes: its warnings, and on a terminal a progress bar."""
 
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from time import perf_counter
+from typing import Any
 
+from flowbsi.cli.output import complain
 from flowbsi.engine.engine import Engine
+
+_INTERVAL = 0.2
+
+
+def tell_warnings(warnings: list[str], told: set[str]) -> None:
+    for text in warnings:
+        if text not in told:
+            told.add(text)
+            complain(f"warning: {text}")
 
 
 @contextmanager
-def progress_bar(engine: Engine) -> Iterator[None]:
-    if not sys.stderr.isatty():
+def watching(engine: Engine, told: set[str]) -> Iterator[None]:
+    total, looked = engine.schedule.last, 0.0
+    with _bar() as bar:
+        task = bar and bar.add_task("starting", total=float(total) if total else None)
+
+        def look() -> None:
+            nonlocal looked
+            if perf_counter() - looked < _INTERVAL:
+                return
+            looked, now = perf_counter(), float(engine.now)
+            # A terminal that has gone must not end the experiment.
+            with suppress(OSError):
+                tell_warnings(engine.warnings(), told)
+                if bar:
+                    text = f"{now:.1f} s" + (f" of {float(total):.1f} s" if total else " (Ctrl-C stops)")
+                    overruns = f", {engine.pacer.overruns} overruns" if engine.pacer.overruns else ""
+                    bar.update(task, completed=now, description=text + overruns, refresh=True)
+
+        engine.watcher = look
         yield
+
+
+@contextmanager
+def _bar() -> Iterator[Any]:
+    if not sys.stderr.isatty():
+        yield None
         return
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 
-    total = engine.schedule.last
     columns = BarColumn(), TextColumn("{task.description}"), TimeRemainingColumn()
+    console = Console(stderr=True, markup=False, emoji=False, highlight=False)
     # No thread of its own: it would take the interpreter from the run at any moment.
-    with Progress(*columns, console=Console(stderr=True), transient=True, auto_refresh=False) as bar:
-        task = bar.add_task("starting", total=float(total) if total else None)
-        drawn = 0.0
-
-        def draw() -> None:
-            nonlocal drawn
-            if perf_counter() - drawn > 0.2:
-                drawn, now = perf_counter(), float(engine.now)
-                text = f"{now:.1f} s" + (f" of {float(total):.1f} s" if total else " (Ctrl-C stops)")
-                overruns = f", {engine.wall_clock.overruns} overruns" if engine.wall_clock.overruns else ""
-                bar.update(task, completed=now, description=text + overruns, refresh=True)
-
-        engine.watcher = draw
-        yield
+    with Progress(*columns, console=console, transient=True, auto_refresh=False) as bar:
+        yield bar

@@ -1,34 +1,43 @@
-"""`flowbsi run` and `check`."""
+"""`flowbsi run`, `check` and `replay`."""
 
 import json
 from argparse import Namespace
-from itertools import count
 from pathlib import Path
 from typing import Any
 
 from flowbsi.cli.editing import require_display
 from flowbsi.cli.output import DONE, FAILED, complain, say, table
-from flowbsi.cli.progress import progress_bar
+from flowbsi.cli.progress import tell_warnings, watching
+from flowbsi.context import Mode
 from flowbsi.engine.api import make_plan
 from flowbsi.engine.engine import Engine
 from flowbsi.engine.files import cannot_write
+from flowbsi.engine.interrupts import on_interrupt
 from flowbsi.engine.plan import Plan
 from flowbsi.engine.protocol import Job, Outcome
 from flowbsi.errors import GraphError, Problem
+from flowbsi.paths import free_file
 from flowbsi.timebase import duration_text
 from flowbsi.writing import write_atomically
 
 
-def _plan(arguments: Namespace) -> Plan:
-    return make_plan(arguments.graph, arguments.input, dict(arguments.set), arguments.stop, arguments.step, typed=True)
+def _plan(arguments: Namespace, mode: Mode) -> Plan:
+    def give_up(_: int) -> None:
+        raise KeyboardInterrupt
+
+    # It may wait for a stream, and nothing is open yet.
+    with on_interrupt(give_up):
+        return make_plan(
+            arguments.graph, arguments.input, dict(arguments.set), arguments.stop, arguments.step, True, mode
+        )
 
 
 def check(arguments: Namespace) -> int:
-    plan = _plan(arguments)
+    plan = _plan(arguments, "check")
     for problem in plan.problems:
         if problem.warning:
             complain(f"warning: {problem}")
-    if plan.errors or plan.schedule is None:
+    if plan.errors:
         raise GraphError(plan.errors)
     for name in [] if arguments.trust else plan.untrusted:
         complain(f"warning: {name}: It holds Python code, so the graph runs only with --trust.")
@@ -38,28 +47,41 @@ def check(arguments: Namespace) -> int:
             kind = getattr(wire, "kind", None)
             rows.append((f"{start} → {finish}", f"{type(wire).__name__}{f' ({kind})' if kind else ''}", str(wire)))
     table(rows)
-    last = plan.schedule.last
-    say(f"No errors. {f'The run lasts {duration_text(last)}.' if last else 'The run lasts until it is stopped.'}")
+    last = plan.schedule and plan.schedule.last
+    length = f"The run lasts {duration_text(last) if last else 'until it is stopped'}."
+    say(f"No errors. {length}" if plan.schedule else "No errors so far.")
     return DONE
 
 
 def run(arguments: Namespace) -> int:
-    plan = _plan(arguments)
-    report_file = Path(arguments.report).absolute() if arguments.report else None
-    if report_file and (fault := _report_fault(report_file)):
-        plan.problems.append(Problem("--report", fault))
+    plan = _plan(arguments, "run")
+    plan.problems += _report_problems(arguments)
     if arguments.show and not plan.errors and not any(node.declaration.view for node in plan.nodes.values()):
         plan.problems.append(Problem("--show", "The graph has no view, such as a Scope."))
-    engine = Engine(plan, arguments.realtime or arguments.show, arguments.trust)
-    early = engine.warnings()
-    for text in early:
-        complain(f"warning: {text}")
+    record = Path(arguments.record).absolute() if arguments.record else None
+    engine = Engine(plan, arguments.realtime or arguments.show, arguments.trust, arguments.arm, record)
+    if arguments.input:
+        say(f"{arguments.input} takes the place of the block {plan.replaced!r}.")
     if engine.schedule.last is None and not engine.realtime:
         complain("warning: This run has no end and goes as fast as it can. Ctrl-C stops it; see --stop, --realtime.")
-    if arguments.show:
-        outcome = _shown(plan, arguments)
+    return _execute(engine, arguments)
+
+
+def replay(arguments: Namespace) -> int:
+    from flowbsi.engine.replay import replay_engine
+
+    if problems := _report_problems(arguments):
+        raise GraphError(problems)
+    return _execute(replay_engine(Path(arguments.recording), Path(arguments.out), arguments.trust), arguments)
+
+
+def _execute(engine: Engine, arguments: Namespace) -> int:
+    report_file, told = Path(arguments.report).absolute() if arguments.report else None, set[str]()
+    tell_warnings(engine.warnings(), told)
+    if getattr(arguments, "show", False):
+        outcome = _shown(engine, arguments, told)
     else:
-        with progress_bar(engine):
+        with watching(engine, told):
             outcome = Outcome.of(engine.execute(), engine.failure)
     # First, because printing fails once the terminal has gone.
     if report_file and outcome.report:
@@ -69,24 +91,25 @@ def run(arguments: Namespace) -> int:
     if arguments.debug and outcome.details:
         complain(outcome.details)
     if outcome.report is None:
-        complain(f"error: {Problem(outcome.block, outcome.reason)}")
+        complain(f"error: {Problem(outcome.block, outcome.reason)}" if outcome.reason else "Stopped.")
     else:
-        _summarise(outcome.report, early, report_file)
+        _summarise(outcome.report, told, report_file)
     return FAILED if outcome.reason else DONE
 
 
-def _shown(plan: Plan, arguments: Namespace) -> Outcome:
+def _shown(engine: Engine, arguments: Namespace, told: set[str]) -> Outcome:
     require_display()
     from flowbsi.editor.show import show
 
-    job = Job(plan.graph, trust=arguments.trust, input=arguments.input, params=dict(arguments.set))
-    return show(Path(arguments.graph).stem, plan, job)
+    record = engine.recorder.path if engine.recorder else None
+    job = Job(
+        engine.plan.graph, True, arguments.trust, None, arguments.arm, record, arguments.input, dict(arguments.set)
+    )
+    return show(Path(arguments.graph).stem, engine.plan, job, lambda warnings: tell_warnings(warnings, told))
 
 
-def _summarise(report: dict[str, Any], already_said: list[str], report_file: Path | None) -> None:
-    for text in report["warnings"]:
-        if text not in already_said:
-            complain(f"warning: {text}")
+def _summarise(report: dict[str, Any], told: set[str], report_file: Path | None) -> None:
+    tell_warnings(report["warnings"], told)
     for text in report["errors"]:
         complain(f"error: {text}")
     took = f"in {report['wall_time']:.2f} s"
@@ -94,6 +117,11 @@ def _summarise(report: dict[str, Any], already_said: list[str], report_file: Pat
     say(f"{report['status'].capitalize()} at {report['run_time']:g} s of run time, {took}{overruns}.")
     for file in [*report["files"], *filter(None, [report_file])]:
         say(f"Wrote {file}")
+
+
+def _report_problems(arguments: Namespace) -> list[Problem]:
+    fault = arguments.report and _report_fault(Path(arguments.report).absolute())
+    return [Problem("--report", fault)] if fault else []
 
 
 def _report_fault(path: Path) -> str | None:
@@ -108,7 +136,6 @@ def _report_fault(path: Path) -> str | None:
 
 def _write_report(report: dict[str, Any], path: Path) -> None:
     if path.exists():
-        names = (path.with_name(f"{path.stem}-{number}{path.suffix}") for number in count(1))
-        path.rename(kept := next(name for name in names if not name.exists()))
+        path.rename(kept := free_file(path))
         complain(f"The earlier report is now {kept}")
     write_atomically(path, json.dumps(report, indent=2).encode() + b"\n")

@@ -27,6 +27,7 @@ def edit(graph: str | None) -> int:
     from flowbsi.editor.files import open_document
     from flowbsi.editor.window import Window
 
+    preferences.pass_on_lsl_local(preferences.lsl_local())
     window = Window(None if graph is None else open_document(graph))
     window.show()
 

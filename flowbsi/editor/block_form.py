@@ -6,11 +6,12 @@ from typing import Any
 
 from PySide6.QtWidgets import QToolButton
 
-from flowbsi import reference
+from flowbsi import reference, registry
 from flowbsi.editor import edits, text
 from flowbsi.editor.diagram import declaration_of, is_within, value_text
 from flowbsi.editor.editing import Editing
 from flowbsi.editor.fields import DEFAULT, Field, Line, make_field
+from flowbsi.editor.finder import Finder
 from flowbsi.editor.forms import Form, show_message
 from flowbsi.editor.session import Session
 from flowbsi.engine.flatten import End
@@ -46,7 +47,14 @@ class BlockForm(Form):
         self.add_message("")
         self.locked = text.label("During a run, only parameters marked Live can change.", size=0.92)
         self.add(self.locked)
-        self.add_field(".name", Line(setting("name", str, ...)), lambda: name, partial(editing.rename, name))
+        self.add_field(
+            ".name",
+            Line(setting("block" if "name" in self.params else "name", str, ...)),
+            lambda: name,
+            partial(editing.rename, name),
+        )
+        if declaration and hasattr(registry.lookup(entry.type), "discover"):
+            self.add_button("Select stream…", self._select_stream)
         for key, declared in self.params.items():
             field = make_field(declared, lambda: self.document.folder, partial(self._upstream, key))
             self.add_field(
@@ -93,6 +101,19 @@ class BlockForm(Form):
         if self.entry.type:
             self.session.trust_edit(self.entry.params.get(key), value)
             self.document.edit(f"Set {key}", change)
+
+    def _select_stream(self) -> None:
+        finder = Finder(self, self.entry.type)
+        chosen = finder.chosen() if finder.exec() else {}
+        finder.deleteLater()
+
+        def change(root: Graph) -> None:
+            entry = edits.at(root, self.level).blocks[self.name]
+            kept = {key: value for key, value in entry.params.items() if key not in chosen}
+            entry.params = {key: value for key, value in chosen.items() if value != self.params[key].default} | kept
+
+        if chosen:
+            self.document.edit("Select stream", change)
 
     def _targets(self, key: str) -> list[End]:
         try:
@@ -152,7 +173,7 @@ class BlockForm(Form):
         self.response.view.setVisible(bool(node and signal and not faulty))
         if node and isinstance(signal, Signal) and not faulty:
             values = [getattr(node.block, key) for key, declared in self.params.items() if declared.unit == "Hz"]
-            curves = measure(node.block.response, float(signal.rate), [v for v in values if v])  # type: ignore[attr-defined]
+            curves = measure(node.block.response, float(signal.rate), [v for v in values if v], float(node.held))  # type: ignore[attr-defined]
             self.response.show_curves(curves)
         else:
             self.response.readout.setText("" if signal else "Its curves show once a signal comes in.")

@@ -104,7 +104,8 @@ class Diagram:
             return end
 
     def _box(self, name: str, entry: Entry, wired: dict[tuple[str, bool], list[str]]) -> Box:
-        ports, declaration = self.plan.flat.items[self.prefix + name].ports, declaration_of(entry.type)
+        item = self.plan.flat.items[self.prefix + name]
+        ports, declaration = item.ports, declaration_of(entry.type)
 
         def sockets(output: bool) -> tuple[Socket, ...]:
             declared = ports[output] if ports else {}
@@ -117,7 +118,7 @@ class Diagram:
             return (*found, *(Socket(port, ()) for port in unknown))
 
         family = declaration.family if declaration else "Structure" if entry.type in STRUCTURAL else ""
-        summary = entry.file or _summary(entry, declaration)
+        summary = entry.file or _summary({key: given.value for key, given in item.given.items()}, declaration)
         return Box(name, entry.type, family, summary, sockets(False), sockets(True), entry.bypass, ports is None)
 
     def _places(self) -> dict[str, Point]:
@@ -129,10 +130,9 @@ class Diagram:
         return {name: layout.snapped(x, y + below) for name, (x, y) in self.arranged().items()} | given
 
 
-def _summary(entry: Entry, declaration: Declaration | None) -> str:
+def _summary(values: dict[str, Any], declaration: Declaration | None) -> str:
     """The values that say most about a block: those that were set, and a filter's frequencies."""
     params = declaration.params if declaration else {}
-    values = dict(entry.params)
     if "low" in params and "high" in params:
         low, high = (value_text(values.pop(name, params[name].default)) for name in ("low", "high"))
         return f"{low}–{high} {params['low'].unit}"

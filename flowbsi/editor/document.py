@@ -7,11 +7,15 @@ from typing import Any, NamedTuple
 from pydantic import ValidationError
 from PySide6.QtCore import QObject, Signal
 
+from flowbsi import registry
+from flowbsi.block import Block
+from flowbsi.engine.flatten import Item
 from flowbsi.engine.plan import Plan
 from flowbsi.errors import GraphError
 from flowbsi.graph import Graph, document, folder_of
 from flowbsi.paths import rebased
 from flowbsi.reading import validation_problems
+from flowbsi.wires import Wire
 
 _MOST_EDITS = 500
 
@@ -33,7 +37,9 @@ class Document(QObject):
         super().__init__()
         self.graph = graph or Graph()
         self.graph._folder = folder_of(self.graph)
-        self.plan = Plan(self.graph)
+        #: For each live source that has run: the parameters that it had, and a class that gives what it gave.
+        self._learnt: dict[str, tuple[object, type[Block]]] = {}
+        self.plan = self.checked(self.graph)
         self.file, self._name = self.graph._file, name
         self.past: list[Version] = []
         self.future: list[Version] = []
@@ -53,6 +59,23 @@ class Document(QObject):
     @property
     def modified(self) -> bool:
         return self._current != self.saved
+
+    def checked(self, graph: Graph) -> Plan:
+        def stand_in(item: Item) -> type[Block] | None:
+            settings, block = self._learnt.get(item.name, (None, None))
+            return block if settings == (item.type, item.given) else None
+
+        return Plan(graph, stand_in=stand_in)
+
+    def learn(self, name: str, gives: dict[str, Wire]) -> None:
+        """Editing never looks at the network, so this is how the wires of a live source become known."""
+        node, item = self.plan.nodes[name], self.plan.flat.items[name]
+
+        class Known(registry.lookup(item.type)):  # type: ignore[misc]
+            def prepare(self) -> tuple[Wire | None, ...]:
+                return tuple(gives.get(port) for port in node.outputs)
+
+        self._learnt[name] = (item.type, dict(item.given)), Known
 
     def edit(self, label: str, change: Callable[[Graph], Any], cosmetic: bool = False) -> bool:
         """Apply `change` to the root graph. A cosmetic one moves things and needs no new check."""
@@ -92,7 +115,7 @@ class Document(QObject):
     def recheck(self) -> None:
         """Files that the graph names may have come or gone."""
         try:
-            self.plan = Plan(self.graph)
+            self.plan = self.checked(self.graph)
         except GraphError as error:
             self.refused.emit(str(error))
         self.changed.emit()
@@ -123,7 +146,7 @@ class Document(QObject):
 
     def _become(self, graph: Graph, cosmetic: bool) -> None:
         if not cosmetic:
-            plan = Plan(graph)
+            plan = self.checked(graph)
             if self.guard:
                 self.guard(plan)
             self.plan = plan

@@ -8,14 +8,16 @@ from typing import Any
 from PySide6.QtCore import QMimeData, QObject, QPointF, Qt, Signal
 from PySide6.QtGui import QGuiApplication
 
-from flowbsi.editor import edits
+from flowbsi import registry
+from flowbsi.editor import edits, folding
 from flowbsi.editor.canvas import Canvas
 from flowbsi.editor.diagram import Diagram
 from flowbsi.editor.items import BlockItem, NoteItem, PortDot, WireItem
 from flowbsi.editor.layout import BLOCK_WIDTH, snapped
 from flowbsi.editor.wiring import why_not
+from flowbsi.engine.clocks import reader_of
 from flowbsi.engine.flatten import End
-from flowbsi.engine.plan import READERS, Plan
+from flowbsi.engine.plan import Plan
 from flowbsi.errors import GraphError
 from flowbsi.graph import SUBGRAPH, Entry, Graph, Note, document
 from flowbsi.paths import rebased, shortened
@@ -71,7 +73,7 @@ class Editing(QObject):
         added: list[str] = []
 
         def try_wire(root: Graph, ends: Callable[[Diagram], list[tuple[End, End]]]) -> bool:
-            diagram = Diagram(root, Plan(root), level)
+            diagram = Diagram(root, self.document.checked(root), level)
             for a, b in ends(diagram):
                 if not why_not(root, level, diagram, a, b):
                     edits.connect(diagram.graph, diagram.links, a, b)
@@ -87,11 +89,11 @@ class Editing(QObject):
             self.canvas.select(added)
 
     def add_recording(self, file: Path, place: QPointF) -> None:
-        file = file.with_suffix(".set") if file.suffix.lower() == ".fdt" else file
-        if kind := READERS.get(file.suffix.lower()):
+        kind = reader_of(file)
+        if file.suffix.lower() in (known := registry.lookup(kind).declaration.params["path"].reads):
             self.add_block(kind, place, name=file.stem, path=shortened(file, self.document.folder))
         else:
-            self.document.refused.emit(f"{file.name} cannot be read. Drop a graph (.json) or {' or '.join(READERS)}.")
+            self.document.refused.emit(f"{file.name} cannot be read. Drop a graph (.json), or {', '.join(known)}.")
 
     def add_subgraph_file(self, file: Path) -> None:
         def change(graph: Graph) -> None:
@@ -151,13 +153,19 @@ class Editing(QObject):
 
         def change(root: Graph) -> None:
             chosen, root.clock = root.clock, clock
-            folded.append(edits.fold(root, level, links, names))
+            folded.append(folding.fold(root, level, links, names))
             # The first source may be another one now; if so the clock stays named.
             if chosen is None and Plan(root.model_copy(update={"clock": None})).clock == root.clock:
                 root.clock = None
 
         if names and self.edit_root("Fold", change):
             self.canvas.select(folded)
+
+    def unfold(self) -> None:
+        [name], level, diagram = self.canvas.selection.blocks, self.canvas.level, self.canvas.diagram
+        inner, freed = Diagram(self.document.graph, self.document.plan, (*level, name)), list[str]()
+        if self.edit_root("Unfold", lambda root: freed.extend(folding.unfold(root, level, name, diagram, inner))):
+            self.canvas.select(freed)
 
     def copy(self) -> None:
         if part := self._selected_part():

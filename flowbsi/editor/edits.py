@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 from flowbsi.engine.flatten import End
 from flowbsi.errors import GraphError
-from flowbsi.graph import INPUT, OUTPUT, SUBGRAPH, Entry, Graph, Note, valid_name
+from flowbsi.graph import INPUT, OUTPUT, SUBGRAPH, Graph, Note, valid_name
 
 Level = tuple[str, ...]
 Point = tuple[float, float]
 
-_PORT_GAP = 240
+PORT_GAP = 240
 
 
 class Link(NamedTuple):
@@ -50,7 +50,7 @@ def add(graph: Graph, kind: str, place: Point, name: str = "", **params: object)
     graph.add(name, kind, **params)
     name = next(reversed(graph.blocks))
     if kind == SUBGRAPH:
-        inner = Graph(layout={"in": (0, 0), "out": (2 * _PORT_GAP, 0)}).add("in", INPUT).add("out", OUTPUT)
+        inner = Graph(layout={"in": (0, 0), "out": (2 * PORT_GAP, 0)}).add("in", INPUT).add("out", OUTPUT)
         graph.blocks[name].graph = inner.connect("in.out", "out.in")
     graph.layout[name] = place
     return name
@@ -67,7 +67,7 @@ def remove(root: Graph, level: Level, names: Collection[str], wires: Collection[
     for name in names:
         del graph.blocks[name]
         graph.layout.pop(name, None)
-        _repath(root, prefix(level) + name, None)
+        repath(root, prefix(level) + name, None)
     for own, targets in list(graph.params.items()):
         graph.params[own] = [target for target in targets if End.parse(target).block not in names]
         if targets and not graph.params[own]:
@@ -99,7 +99,7 @@ def rename(root: Graph, level: Level, old: str, new: str) -> str:
     graph.layout = {new if name == old else name: place for name, place in graph.layout.items()}
     graph.wires = [(moved(start), moved(finish)) for start, finish in graph.wires]
     graph.params = {own: list(map(moved, targets)) for own, targets in graph.params.items()}
-    _repath(root, prefix(level) + old, prefix(level) + new)
+    repath(root, prefix(level) + old, prefix(level) + new)
     if level and graph.blocks[new].type in (INPUT, OUTPUT):
         parent, side = at(root, level[:-1]), int(graph.blocks[new].type == INPUT)
         for index, wire in enumerate(parent.wires):
@@ -156,49 +156,7 @@ def paste(graph: Graph, part: Graph, corner: Point) -> list[str]:
     return list(part.blocks)
 
 
-def fold(root: Graph, level: Level, links: list[Link], names: Collection[str]) -> str:
-    """Move blocks, which must all have places, into a new subgraph. Returns its name."""
-    graph = at(root, level)
-    if any(graph.blocks[name].type in (INPUT, OUTPUT) for name in names):
-        raise GraphError("Input and Output blocks are this graph's ports, so they cannot move into a subgraph.")
-    inner = extract(graph, names)
-    folded = free_name("subgraph", graph.blocks.keys() - set(names))
-    xs, ys = zip(*inner.layout.values(), strict=True)
-    outer = [wire for wire in graph.wires if not any(End.parse(end).block in names for end in wire)]
-    ports: dict[End, str] = {}
-    for _, start, finish in links:
-        entering = finish.block in names
-        if entering == (start.block in names):
-            continue
-        if start not in ports:
-            # Block names must differ, so a "signal" that comes in goes out as "out".
-            wanted = start.port if start.port and (entering or start.port not in inner.blocks) else "out"
-            port = ports[start] = free_name(wanted, inner.blocks)
-            kind, x = (INPUT, min(xs) - _PORT_GAP) if entering else (OUTPUT, max(xs) + _PORT_GAP)
-            inner.layout[port] = (x, min(ys) + 100 * sum(entry.type == kind for entry in inner.blocks.values()))
-            inner.add(port, kind)
-            if entering:
-                outer.append((str(start), f"{folded}.{port}"))
-            else:
-                inner.connect(str(start), f"{port}.in")
-        if entering:
-            inner.connect(f"{ports[start]}.out", str(finish))
-        else:
-            outer.append((f"{folded}.{ports[start]}", str(finish)))
-    for own, targets in graph.params.items():
-        if within := [target for target in targets if End.parse(target).block in names]:
-            inner.params[own] = within
-            graph.params[own] = list(dict.fromkeys(f"{folded}.{own}" if t in within else t for t in targets))
-    entry = Entry(type=SUBGRAPH, graph=inner)
-    graph.blocks = dict((folded, entry) if name in names else (name, old) for name, old in graph.blocks.items())
-    graph.wires = outer
-    graph.layout = {name: place for name, place in graph.layout.items() if name not in names}
-    graph.layout[folded] = (round(sum(xs) / len(xs)), round(sum(ys) / len(ys)))
-    _repath(root, prefix(level)[:-1], prefix(level) + folded, only=names)
-    return folded
-
-
-def _repath(root: Graph, old: str, new: str | None, only: Collection[str] | None = None) -> None:
+def repath(root: Graph, old: str, new: str | None, only: Collection[str] | None = None) -> None:
     """The clock and the views are named by their paths, and follow a block that moves or goes.
 
     With `only`, it is those blocks within `old` that move, into `new`.

@@ -17,6 +17,7 @@ from flowbsi.reading import load
 if TYPE_CHECKING:
     from flowbsi.editor.window import Window
 
+_HEADERS = {".fdt": ".set", ".eeg": ".vhdr", ".vmrk": ".vhdr"}
 _GRAPHS = "Graphs (*.json)"
 
 
@@ -63,8 +64,8 @@ class Files(QObject):
             self.window.editing.add_subgraph_file(Path(name))
 
     def take_dropped(self, files: list[Path], place: QPointF | None = None) -> None:
-        # Both halves of an EEGLAB pair are often dropped together.
-        files = [file for file in files if file.suffix.lower() != ".fdt" or file.with_suffix(".set") not in files]
+        # A recording may be several files, of which one stands for all.
+        files = list(dict.fromkeys(file.with_suffix(_HEADERS.get(file.suffix.lower(), file.suffix)) for file in files))
         for index, file in enumerate(files):
             if file.suffix.lower() == ".json":
                 self.open(str(file))

@@ -91,11 +91,11 @@ class PortDot(Port):
     def show_carried(self, carried: str) -> None:
         # Out of the way of wires that rise, unless another output is there.
         last = self.row == len(self.node.box.outputs) - 1
-        below = (
-            bool(carried)
-            and last
-            and all(pipe.input_port.centre().y() < self.centre().y() for pipe in self.connected_pipes)
+        rising = (
+            all(pipe.input_port.centre().y() < self.centre().y() for pipe in self.connected_pipes) if carried else False
         )
+        # Below the last output there is room for two lines; between outputs, for one.
+        below = last and (rising or (self.row > 0 and carried.count(" · ") > 1))
         if self.caption and (self.caption.carried, self.caption.below) != (carried, below):
             self.scene().removeItem(self.caption)
             self.caption = None

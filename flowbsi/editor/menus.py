@@ -44,7 +44,7 @@ class Menus:
         self.toolbar.setMovable(False)
         self.toolbar.setIconSize(QSize(16, 16))
         self.toolbar.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
-        self._fill(self.toolbar, "run pause step stop realtime | open save | undo redo | arrange fit")
+        self._fill(self.toolbar, "run pause step stop realtime record arm | open save | undo redo | arrange fit")
         self.restyle()
 
     def restyle(self) -> None:
@@ -53,9 +53,11 @@ class Menus:
             "run": colours.good,
             "pause": colours.ink,
             "step": colours.ink,
-            "stop": colours.error,
+            "stop": colours.ink,
         }.items():
             self.actions[name].setIcon(theme.icon(name, colour))
+
+        self.actions["record"].setIcon(theme.icon("dot", colours.error))
 
     def update(self) -> None:
         """Enable what can be done now."""
@@ -71,13 +73,22 @@ class Menus:
             "stray": canvas.diagram.stray,
             "leave": canvas.level,
             "enter": len(blocks) == 1 and canvas.diagram.boxes[blocks[0]].type == "Subgraph",
-            "pause": going,
+            "pause": going and not document.plan.live,
             "stop": session.running,
-            "realtime": not session.running,
+            "realtime": not session.running and not document.plan.needs_real_time,
+            "record": not session.running,
+            "local": not session.running,
+            "arm": not session.running and any(node.declaration.device for node in document.plan.nodes.values()),
+            "unfold": len(blocks) == 1 and canvas.diagram.graph.blocks[blocks[0]].graph is not None,
             "export": canvas.blocks or canvas.notes,
         }
         enabled |= dict.fromkeys(("cut", "copy", "duplicate"), blocks or notes)
         enabled |= dict.fromkeys(("bypass", "fold"), blocks) | dict.fromkeys(("run", "step"), not going)
+        enabled["step"] = not going and not document.plan.live
+        running = window.running
+        switches = {"realtime": running.realtime or document.plan.needs_real_time, "record": running.records}
+        for name, on in (switches | {"arm": running.armed}).items():
+            actions[name].setChecked(on)
         for name, action in actions.items():
             at_start = name in ("new", "open", "close", "quit", "gestures", "about")
             action.setEnabled(bool(enabled.get(name, True)) and (at_start or not window.at_start))
@@ -86,7 +97,9 @@ class Menus:
 
     def pop_up(self, place: QPoint) -> None:
         menu = QMenu(self.window)
-        self._fill(menu, "add note paste | cut copy duplicate delete | rename bypass fold enter leave | arrange fit")
+        self._fill(
+            menu, "add note paste | cut copy duplicate delete | rename bypass fold unfold enter leave | arrange fit"
+        )
         for action in menu.actions():
             if not action.isEnabled():
                 menu.removeAction(action)
@@ -159,6 +172,7 @@ class Menus:
         self._add(menu, "rename", "Rena&me", lambda: window.inspector.focus(".name"), "F2")
         self._add(menu, "bypass", "B&ypass", editing.bypass, "Ctrl+B")
         self._add(menu, "fold", "&Fold into a Subgraph", editing.fold, "Ctrl+G")
+        self._add(menu, "unfold", "Unf&old", editing.unfold, "Ctrl+Shift+G")
         self._add(menu, "arrange", "Arran&ge", editing.arrange, "Ctrl+L")
         self._add(menu, "stray", "Remove &Wires to Missing Blocks", editing.remove_stray_wires)
 
@@ -194,10 +208,36 @@ class Menus:
         self._add(menu, "step", "S&tep", lambda: running.run(1), "F7")
         self._add(menu, "stop", "&Stop", session.stop, "Shift+F5", "Ctrl+.")
         menu.addSeparator()
-        realtime = self._add(menu, "realtime", "Real T&ime", lambda: setattr(running, "realtime", realtime.isChecked()))
-        realtime.setCheckable(True)
-        realtime.setChecked(True)
-        realtime.setToolTip("On: at the pace of the wall clock. Off: as fast as possible. The numbers are the same.")
+        for name, title, tip, setter in (
+            (
+                "realtime",
+                "Real T&ime",
+                "Off: as fast as possible. The numbers are the same.",
+                partial(setattr, running, "realtime"),
+            ),
+            (
+                "record",
+                "Re&cord",
+                "Keep the run in an XDF file beside the graph, for a replay.",
+                partial(setattr, running, "record_choice"),
+            ),
+            ("arm", "&Arm", "Let devices get output in the next run.", partial(setattr, running, "armed")),
+            (
+                "local",
+                "&LSL on This Machine Only",
+                "Neither look for streams on the network nor offer them.",
+                preferences.set_lsl_local,
+            ),
+        ):
+            switch = self._add(menu, name, title, lambda: None)
+            switch.setCheckable(True)
+            switch.setToolTip(tip)
+            switch.triggered.connect(partial(self._switched, switch, setter))
+        self.actions["local"].setChecked(preferences.lsl_local())
+
+    @staticmethod
+    def _switched(switch: QAction, setter: Callable[[bool], None]) -> None:
+        setter(switch.isChecked())
 
     def _choose_theme(self, choice: str) -> None:
         preferences.settings().setValue("theme", choice)

@@ -6,6 +6,7 @@ from pathlib import Path
 from PySide6.QtCore import QSettings, QStandardPaths
 
 _MOST_RECENT = 8
+_LSL_LOCAL = "FLOWBSI_LSL_LOCAL"
 
 
 def home() -> Path:
@@ -19,6 +20,20 @@ def settings() -> QSettings:
 
 def theme() -> str:
     return str(settings().value("theme", "system"))
+
+
+def lsl_local() -> bool:
+    return os.environ.get(_LSL_LOCAL, str(settings().value("lsl_local", "0"))) == "1"
+
+
+def set_lsl_local(on: bool) -> None:
+    """Runs and searches are child processes, which take it from the environment."""
+    settings().setValue("lsl_local", str(int(on)))
+    pass_on_lsl_local(on)
+
+
+def pass_on_lsl_local(on: bool) -> None:
+    os.environ[_LSL_LOCAL] = str(int(on))
 
 
 def recent_files() -> list[Path]:

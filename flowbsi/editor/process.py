@@ -9,7 +9,7 @@ from typing import Any
 from PySide6.QtCore import QObject, QProcess, QTimer, Signal
 
 from flowbsi.engine import protocol
-from flowbsi.engine.protocol import Job, Outcome, Update
+from flowbsi.engine.protocol import Described, Job, Outcome, Update
 
 _KEPT_OUTPUT = 20_000
 
@@ -17,11 +17,13 @@ _KEPT_OUTPUT = 20_000
 def status_text(update: Update, load: float) -> str:
     minutes, seconds = divmod(round(update.time, 2), 60)
     overruns = f"{update.overruns} overrun{'s' * (update.overruns != 1)}"
-    return f"{int(minutes)}:{seconds:05.2f}   ·   load {load:.1%}   ·   {overruns}"
+    states = "".join(f"{name} {state}   ·   " for name, state in update.states.items())
+    return f"{states}{int(minutes)}:{seconds:05.2f}   ·   load {load:.1%}   ·   {overruns}"
 
 
 class EngineProcess(QObject):
     updated = Signal(Update)
+    described = Signal(Described)
     noted = Signal(str)
     #: With an Outcome, once the process has gone.
     ended = Signal(Outcome)
@@ -75,6 +77,8 @@ class EngineProcess(QObject):
                 self.updated.emit(message)
                 # From the event loop, so that the views get painted between updates.
                 QTimer.singleShot(0, self, self._ask)
+            elif isinstance(message, Described):
+                self.described.emit(message)
             elif isinstance(message, Outcome):
                 self._outcome = message
             else:
@@ -99,6 +103,8 @@ class EngineProcess(QObject):
         self.ended.emit(outcome)
 
     def _crash(self, code: int, killed: bool) -> Outcome:
+        if self.stopping and code == protocol.NEVER_BEGAN and not killed:
+            return Outcome()
         place = int.from_bytes(self._tracks.read_bytes(), sys.byteorder)
         block = self._names[place - 1] if 0 < place <= len(self._names) else ""
         cause = signal.strsignal(code) if killed and 0 < code < signal.NSIG else f"exit status {code}"

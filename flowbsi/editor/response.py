@@ -25,8 +25,8 @@ class Curves(NamedTuple):
     delay: Array
 
 
-def measure(response: Callable[[Array], Any], rate: float, marks: list[float]) -> Curves:
-    """`marks` are the filter's own frequencies, which the grid includes and starts well below."""
+def measure(response: Callable[[Array], Any], rate: float, marks: list[float], lag: float) -> Curves:
+    """`marks` are the filter's own frequencies, which the grid includes. `lag` is its declared delay."""
     lowest = min([*marks, 10, rate / 4]) / 10
     grid = np.union1d(np.geomspace(lowest, rate * 0.499, 400), [f for f in [*marks, 10] if f < rate * 0.499])
     nudge = rate * 1e-9
@@ -39,6 +39,10 @@ def measure(response: Callable[[Array], Any], rate: float, marks: list[float]) -
     expected = -2 * np.pi * (slope[0] * grid[0] + np.r_[0, np.cumsum((slope[1:] + slope[:-1]) / 2 * np.diff(grid))])
     phase = np.full(len(grid), np.nan)
     phase[passes] = np.degrees(expected[passes] + np.unwrap(np.angle(gain * np.exp(-1j * expected))[passes]))
+    # Whole turns are a matter of choice. These make the phase, less the declared delay, least in the pass band.
+    band = np.flatnonzero(magnitude > magnitude.max() - 3)
+    anchor = 0 if band[0] == 0 else band[-1] if band[-1] == len(grid) - 1 else band[len(band) // 2]
+    phase -= 360 * np.nan_to_num(np.round(phase[anchor] / 360 + grid[anchor] * lag))
     return Curves(grid, magnitude, phase, np.where(passes, delay, np.nan))
 
 

@@ -1,5 +1,6 @@
 """The window's part in a run: starting it, its views, the wire under watch, and the status bar."""
 
+from datetime import datetime
 from typing import Any
 
 from PySide6.QtCore import QObject
@@ -10,8 +11,12 @@ from flowbsi.editor import text
 from flowbsi.editor.process import status_text
 from flowbsi.editor.session import Session
 from flowbsi.editor.workspace import Workspace
-from flowbsi.engine.protocol import Outcome, Update
+from flowbsi.engine.files import would_replace
+from flowbsi.engine.plan import Plan
+from flowbsi.engine.protocol import Job, Outcome, Update
+from flowbsi.errors import listed
 from flowbsi.graph import Graph
+from flowbsi.paths import free_file
 from flowbsi.wires import Events, Signal, Wire
 
 
@@ -27,7 +32,8 @@ class Running(QObject):
         super().__init__(workspace)
         self.session, self.workspace, self.document = session, workspace, session.document
         self.canvas, self.views = workspace.canvas, workspace.views
-        self.realtime = True
+        self.realtime, self.armed = True, False
+        self.record_choice: bool | None = None
         self.state: QLabel = text.label(wrap=False, bold=True)
         self.figures: QLabel = text.label(wrap=False)
         self.figures.setToolTip(
@@ -57,6 +63,21 @@ class Running(QObject):
             self.canvas.reveal(plan.errors[0].block)
             self.workspace.announce(f"It cannot run yet. {plan.errors[0]}")
             return
+        if not self._trusted(plan) or (params := self._settle_files(plan)) is None:
+            return
+        record = None
+        if self.records:
+            stem = f"{self.document.name}-{datetime.now():%Y%m%d-%H%M%S}"
+            record = free_file(self.document.folder / f"{stem}.xdf")
+        self.session.start(Job(self.document.graph, self.realtime, False, allowance, self.armed, record, None, params))
+        self.show_views()
+
+    @property
+    def records(self) -> bool:
+        """A live run can never be had again, so it is recorded unless the user says otherwise."""
+        return self.document.plan.live if self.record_choice is None else self.record_choice
+
+    def _trusted(self, plan: Plan) -> bool:
         if code := self.session.untrusted_code(plan):
             listing = "\n\n".join(f"# {name}\n{source}" for name, source in code.items())
             question = "This graph holds Python code, which can do anything that you can on this computer."
@@ -66,11 +87,20 @@ class Running(QObject):
                 self.workspace, f"{question}\n\n{shown}", "Trust and run", "Cancel", details=listing, safe=True
             )
             if answer != "Trust and run":
-                return
+                return False
             self.session.trust(plan)
-        self.views.close_probe()
-        self.session.start(self.realtime, allowance)
-        self.show_views()
+        return True
+
+    def _settle_files(self, plan: Plan) -> dict[str, str] | None:
+        """Ask about results that exist already. Returns parameters for this run alone, or None to give it up."""
+        taken = {(node.name, key): file for node in plan.nodes.values() for key, file in would_replace(node)}
+        if not taken:
+            return {}
+        question = f"This run would write {listed(file.name for file in taken.values())} again."
+        answer = text.ask(self.workspace, question, "Keep both", "Replace", "Cancel")
+        if answer == "Keep both":
+            return {f"{name}.{key}": str(free_file(file)) for (name, key), file in taken.items()}
+        return {f"{name}.overwrite": "true" for name, _ in taken} if answer == "Replace" else None
 
     def show_views(self) -> None:
         self.views.shown = True
@@ -85,7 +115,7 @@ class Running(QObject):
         if (kind := probe_type(diagram.carried(start))) is None:
             self.workspace.announce(f"There is no view for this wire, which carries {diagram.carried(start)}.")
             return
-        probe = self.views.open_probe(f"Wire from {start}", registry.lookup(kind).declaration.view)
+        probe = self.views.open_probe(str(start), registry.lookup(kind).declaration.view)
         probe.dismissed.connect(self._unwatch)
         process.probe(f"{diagram.prefix}{start}", kind)
 
@@ -113,7 +143,9 @@ class Running(QObject):
         if not session.process:
             self.state.setText(self._last_word)
         elif session.process.stopping or session.latest is None:
-            self.state.setText("Stopping…" if session.process.stopping else "Starting…")
+            self.state.setText(
+                "Stopping…" if session.process.stopping else "Connecting…" if self.document.plan.live else "Starting…"
+            )
         else:
             self.state.setText("Paused" if session.paused else "Running")
 
@@ -123,8 +155,12 @@ class Running(QObject):
         self.figures.setText(status_text(update, self.session.load))
 
     def _ended(self, outcome: Outcome) -> None:
-        self._last_word = outcome.report["status"].capitalize() if outcome.report else "Failed"
-        self._changed()
-        if outcome.reason or outcome.problems:
+        failed = outcome.reason or outcome.problems
+        self._last_word = outcome.report["status"].capitalize() if outcome.report else "Failed" if failed else "Stopped"
+        self.views.close_probe()
+        # Arming is for one run.
+        self.armed = False
+        self.session.changed.emit()
+        if failed:
             self.canvas.reveal(self.session.problems[0].block)
             self.workspace.announce(str(self.session.problems[0]))

@@ -8,7 +8,7 @@ from PySide6.QtCore import QObject, Signal
 from flowbsi.editor.document import Document
 from flowbsi.editor.process import EngineProcess
 from flowbsi.engine.plan import Plan
-from flowbsi.engine.protocol import Job, Outcome, Update
+from flowbsi.engine.protocol import Described, Job, Outcome, Update
 from flowbsi.errors import GraphError, Problem
 from flowbsi.writing import plain
 
@@ -30,8 +30,7 @@ def live_changes(running: Plan, edited: Plan) -> dict[str, Any]:
     for name, old in running.nodes.items():
         new = edited.nodes[name]
         for key, declared in old.declaration.params.items():
-            # A file that the run itself has just finished is no reason to refuse.
-            if faults := [p for p in edited.errors if (p.block, p.param) == (name, key) and not declared.writes]:
+            if faults := [p for p in edited.errors if (p.block, p.param) == (name, key)]:
                 raise GraphError(faults)
             before, after = (node.values.get(key, declared.default) for node in (old, new))
             if before != after:
@@ -86,12 +85,13 @@ class Session(QObject):
         if isinstance(new, str) and (not old or old in self._trusted):
             self._trusted.add(new)
 
-    def start(self, realtime: bool, allowance: int | None = None) -> None:
+    def start(self, job: Job) -> None:
         self._plan = plan = self.document.plan
         self._graph = self.document.graph
-        job = Job(self._graph, realtime, not self.untrusted_code(plan), allowance)
+        job.trust, allowance = not self.untrusted_code(plan), job.allowance
         self.process = EngineProcess(job, list(plan.nodes))
         self.process.updated.connect(self._update)
+        self.process.described.connect(self._learn)
         self.process.noted.connect(self.document.refused)
         self.process.ended.connect(self._end)
         self.document.guard = self._follow
@@ -110,6 +110,13 @@ class Session(QObject):
         if self.process:
             self.process.stop()
             self.changed.emit()
+
+    def _learn(self, described: Described) -> None:
+        for name, gives in described.wires.items():
+            self.document.learn(name, gives)
+        if described.wires:
+            self.document.recheck()
+            self._plan = self.document.plan
 
     def _follow(self, edited: Plan) -> None:
         changes = live_changes(self._plan, edited)

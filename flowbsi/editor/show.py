@@ -1,5 +1,7 @@
 """`flowbsi run --show`: a run's views in a window of their own."""
 
+from collections.abc import Callable
+
 from PySide6.QtCore import QTimer
 from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import QMainWindow
@@ -48,9 +50,10 @@ class ViewWindow(QMainWindow):
         event.setAccepted(self.outcome is not None)
 
 
-def show(title: str, plan: Plan, job: Job) -> Outcome:
+def show(title: str, plan: Plan, job: Job, tell: Callable[[list[str]], None]) -> Outcome:
     app = application()
     window = ViewWindow(title, plan, job)
+    window.process.updated.connect(lambda update: tell(update.warnings))
     # Python handles a signal only while Python code runs.
     pulse = QTimer(window, interval=100)
     pulse.timeout.connect(lambda: None)

@@ -3,7 +3,7 @@
 from html import escape
 
 from PySide6.QtCore import Qt
-from PySide6.QtGui import QPalette
+from PySide6.QtGui import QPalette, QResizeEvent
 from PySide6.QtWidgets import QLabel, QMessageBox, QSizePolicy, QWidget
 
 
@@ -24,6 +24,22 @@ def label(text: str = "", faint: bool = False, bold: bool = False, size: float =
     font.setPointSizeF(font.pointSizeF() * size)
     made.setFont(font)
     return made
+
+
+class Elided(QLabel):
+    """A bold title that ends in an ellipsis where it has no room, and is whole in its tooltip."""
+
+    def __init__(self, title: str) -> None:
+        super().__init__(textFormat=Qt.TextFormat.PlainText, text=title, toolTip=tip(title))
+        self.title = title
+        font = self.font()
+        font.setBold(True)
+        self.setFont(font)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.setMinimumWidth(50)
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self.setText(self.fontMetrics().elidedText(self.title, Qt.TextElideMode.ElideRight, self.width()))
 
 
 def tip(text: str) -> str:

@@ -5,8 +5,9 @@ from importlib import import_module
 from time import monotonic
 from typing import Any
 
-from PySide6.QtCore import QEvent, QObject, Qt, QTimer, Signal
-from PySide6.QtWidgets import QDockWidget, QHBoxLayout, QMainWindow, QSizePolicy, QStyle, QToolButton, QWidget
+from PySide6.QtCore import QEvent, QObject, QPoint, Qt, QTimer, Signal
+from PySide6.QtGui import QPainter, QPaintEvent, QPen
+from PySide6.QtWidgets import QDockWidget, QHBoxLayout, QMainWindow, QStyle, QToolButton, QWidget
 
 from flowbsi.editor import arrangement, text
 from flowbsi.engine import protocol
@@ -37,24 +38,31 @@ class ViewDock(QDockWidget):
         row = QHBoxLayout(bar)
         row.setContentsMargins(6, 0, 2, 0)
         row.setSpacing(0)
-        caption = text.label(title, bold=True, wrap=False)
-        caption.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        caption.setMinimumWidth(50)
-        row.addWidget(caption, 1)
+        row.addWidget(text.Elided(title), 1)
         if tools := getattr(self.display, "tools", None):
             row.addWidget(tools)
             self.setProperty("wide", True)
         for picture, tip, action in (
-            (
-                QStyle.StandardPixmap.SP_TitleBarNormalButton,
-                "Float or dock",
-                lambda: self.setFloating(not self.isFloating()),
-            ),
+            (QStyle.StandardPixmap.SP_TitleBarNormalButton, "Float or dock", self._toggle_floating),
             (QStyle.StandardPixmap.SP_TitleBarCloseButton, "Close", self.close),
         ):
             row.addWidget(button := QToolButton(icon=self.style().standardIcon(picture), toolTip=tip, autoRaise=True))
             button.clicked.connect(action)
         self.setTitleBarWidget(bar)
+        self.topLevelChanged.connect(lambda floating: self.setContentsMargins(*[2 * floating] * 4))
+
+    def _toggle_floating(self) -> None:
+        self.setFloating(not self.isFloating())
+        if self.isFloating():
+            # Left in place, it would seem to be docked still, and hide its neighbour.
+            self.move(self.pos() + QPoint(40, -min(120, self.y())))
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        super().paintEvent(event)
+        if self.isFloating():
+            with QPainter(self) as painter:
+                painter.setPen(QPen(self.palette().highlight().color(), 2))
+                painter.drawRect(self.rect())
 
     def closeEvent(self, event: Any) -> None:
         super().closeEvent(event)

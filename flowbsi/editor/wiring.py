@@ -14,7 +14,7 @@ def why_not(root: Graph, level: Level, diagram: Diagram, start: End, finish: End
     trial = root.model_copy(deep=True)
     edits.connect(edits.at(trial, level), diagram.links, start, finish, dropped)
     try:
-        problems = Plan(trial).problems
+        problems = Plan(trial, stand_in=diagram.plan.stand_in).problems
     except GraphError as error:
         return str(error)
     known = set(diagram.plan.problems)

@@ -17,6 +17,7 @@ class Workspace(QMainWindow):
         self.setWindowFlags(Qt.WindowType.Widget)
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
         self.canvas = canvas
+        canvas.setMinimumSize(260, 200)
         self.views = Views(self, share=0.48)
         self.trail = QWidget(visible=False)
         self._trail_row = QHBoxLayout(self.trail)

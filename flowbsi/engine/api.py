@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 from pydantic import ValidationError
 
+from flowbsi.context import Mode
 from flowbsi.engine.engine import Engine
 from flowbsi.engine.flatten import End, Given
 from flowbsi.engine.plan import Plan
@@ -32,6 +33,7 @@ def make_plan(
     stop: float | None = None,
     step: Step | None = None,
     typed: bool = False,
+    mode: Mode = "run",
 ) -> Plan:
     """A plan for the graph with these settings replaced. The caller's graph stays as it is."""
     document = graph.model_copy(deep=True) if isinstance(graph, Graph) else load(graph)
@@ -43,7 +45,7 @@ def make_plan(
         except ValidationError as error:
             refused += list(dict.fromkeys(validation_problems(error)))
     given = {target: Given(plain(value), Path.cwd(), typed) for target, value in (params or {}).items()}
-    plan = Plan(document, None if input is None else Path(input), given)
+    plan = Plan(document, None if input is None else os.fspath(input), given, mode)
     plan.problems[:0] = refused
     return plan
 
@@ -65,14 +67,26 @@ class Run:
         step: Step | None = None,
         realtime: bool = False,
         trust: bool = False,
+        arm: bool = False,
+        record: FileName | None = None,
     ) -> None:
         plan = make_plan(graph, input, params, stop, step)
-        self._engine = Engine(plan, realtime, trust)
+        self._collect(Engine(plan, realtime, trust, arm, None if record is None else Path(record).absolute()), outputs)
+
+    def _collect(self, engine: Engine, outputs: Iterable[str] | None) -> None:
+        self._engine, plan = engine, engine.plan
         self._collectors: dict[str, Collector] = {}
         self._aliases: dict[str, str] = {}
         for text in _loose_ends(plan) if outputs is None else [outputs] if isinstance(outputs, str) else outputs:
-            end = plan.wiring.complete(End.parse(text), output=True)
-            self._aliases[end.block] = str(plan.wiring.complete(End(end.block, ""), output=True))
+            asked = End.parse(text)
+            plan.wiring.complete(asked, output=True)
+            ports = plan.flat.items[asked.block].ports
+            flowing = [
+                End(asked.block, port) for port in (ports[1] if ports else ()) if plan.carried(End(asked.block, port))
+            ]
+            if not flowing or (end := asked if asked.port else flowing[0]) not in flowing:
+                raise GraphError(f"Nothing flows from {asked}.")
+            self._aliases[end.block] = str(flowing[0])
             self._collectors[str(end)] = Collector()
             self._engine.tap(str(end), end, self._collectors[str(end)])
 
@@ -119,24 +133,44 @@ def run(
     step: Step | None = None,
     realtime: bool = False,
     trust: bool = False,
+    arm: bool = False,
+    record: FileName | None = None,
 ) -> Result:
     """Run a graph (or a graph file, or an example) and return what flowed on some of its wires.
 
-    `outputs` names them as "block" or "block.port"; by default they are the outputs that no block
-    processes further. `input` is a recording that replaces the clock block. `params` maps "block.param"
-    to a new value. `stop` and `step` replace the graph's own. `trust` lets PythonFunction blocks run.
-    Raises GraphError before the run and RunError in it.
+    `outputs` names them as "block" or "block.port"; by default they are the outputs that no block processes
+    further. `input` is a recording, or "lsl:NAME", that replaces the clock block. `params` maps "block.param" to
+    a new value. `stop` and `step` replace the graph's own. `trust` lets PythonFunction blocks run, and `arm` lets
+    devices get output. `record` names an XDF file for `replay`. Raises GraphError before the run, RunError in it.
     """
     return Run(
-        graph, outputs=outputs, input=input, params=params, stop=stop, step=step, realtime=realtime, trust=trust
+        graph,
+        outputs=outputs,
+        input=input,
+        params=params,
+        stop=stop,
+        step=step,
+        realtime=realtime,
+        trust=trust,
+        arm=arm,
+        record=record,
     ).execute()
+
+
+def replay(recording: FileName, out: FileName, *, outputs: Iterable[str] | None = None, trust: bool = False) -> Result:
+    """Run the graph in a recording again, on what was recorded. Its files go into the folder `out`."""
+    from flowbsi.engine.replay import replay_engine
+
+    again = Run.__new__(Run)
+    again._collect(replay_engine(Path(recording), Path(out), trust), outputs)
+    return again.execute()
 
 
 def check(
     graph: GraphLike, *, input: FileName | None = None, params: Mapping[str, Any] | None = None
 ) -> dict[str, Wire]:
     """What each "block.port" would carry. Raises GraphError with every problem. Runs nothing."""
-    plan = make_plan(graph, input, params)
+    plan = make_plan(graph, input, params, mode="check")
     if plan.errors:
         raise GraphError(plan.errors)
     _warn(map(str, plan.problems))

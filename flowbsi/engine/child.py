@@ -21,7 +21,7 @@ from flowbsi.engine import protocol
 from flowbsi.engine.api import make_plan
 from flowbsi.engine.engine import Engine
 from flowbsi.engine.flatten import End, Given
-from flowbsi.engine.protocol import PROBE, Job, Outcome, Update
+from flowbsi.engine.protocol import PROBE, Described, Job, Outcome, Update
 from flowbsi.errors import BlockError, GraphError, explain
 
 #: The least time between updates, and how long a stop may take before the stuck block is broken into.
@@ -29,16 +29,27 @@ _UPDATE_INTERVAL, _PATIENCE = 0.018, 3.0
 
 
 class Child:
-    def __init__(self, engine: Engine, outbox: "queue.SimpleQueue[Any]") -> None:
-        self.engine, self.outbox = engine, outbox
+    engine: Engine
+
+    def __init__(self, outbox: "queue.SimpleQueue[Any]") -> None:
+        self.outbox = outbox
+        #: Set once there is an engine. Until then a stream may be awaited, and nothing is open.
+        self.ready = threading.Event()
+        self.commands: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self.wanted: list[str] | None = None
         self.probes: queue.SimpleQueue[tuple[str, str] | None] = queue.SimpleQueue()
         self.sent_at, self.sent_state = 0.0, (-1, False, [""])
         self.probed = ""
-        engine.watcher = self.watch
 
     def listen(self, commands: BinaryIO) -> None:
-        while (message := protocol.read(commands)) is not None:
+        while (message := protocol.read(commands)) not in (None, ("stop",)):
+            self.commands.put(message)
+        if not self.ready.is_set():
+            os._exit(protocol.NEVER_BEGAN)
+        self.commands.put(None)
+
+    def obey(self) -> None:
+        while (message := self.commands.get()) is not None:
             match message:
                 case ("more", wanted):
                     self.wanted = wanted
@@ -51,8 +62,6 @@ class Child:
                         self.engine.change(target, Given(value, Path.cwd()))
                     except GraphError as error:
                         self.outbox.put(str(error))
-                case ("stop",):
-                    break
         self.engine.stop()
         sleep(_PATIENCE)
         if not self.engine.closing:
@@ -82,9 +91,10 @@ class Child:
                     # A picture is not worth an experiment.
                     node.block.run.warn(f"Its view failed. {explain(error)}")
         costs = {name: cost.seconds for name, cost in engine.stepper.costs.items() if name != PROBE}
+        states = {name: node.block.run.status for name, node in engine.plan.nodes.items() if node.block.run.status}
         paused = engine.allowance == 0
         return Update(
-            float(engine.now), paused, engine.wall_clock.overruns, costs, engine.warnings(), frames, self.probed
+            float(engine.now), paused, engine.pacer.overruns, costs, engine.warnings(), frames, self.probed, states
         )
 
     def _probe(self, probe: tuple[str, str] | None) -> None:
@@ -112,21 +122,26 @@ def leave_tracks(engine: Engine, file: Path) -> None:
         return call
 
     for number, node in enumerate(engine.plan.nodes.values(), 1):
-        for name in ("start", "step", "close", "frame"):
+        for name in ("start", "step", "close", "frame", "wait"):
             if hasattr(node.block, name):
                 setattr(node.block, name, tracked(getattr(node.block, name), number))
 
 
 def serve(job: Job, commands: BinaryIO, outbox: "queue.SimpleQueue[Any]") -> Outcome:
+    child = Child(outbox)
+    threading.Thread(target=child.listen, args=(commands,), daemon=True).start()
     try:
         plan = make_plan(job.graph, job.input, job.params, typed=True)
-        engine = Engine(plan, job.realtime, job.trust)
+        live = {name: node.gives for name, node in plan.nodes.items() if node.declaration.live and node.gives}
+        outbox.put(Described(live))
+        engine = Engine(plan, job.realtime, job.trust, job.arm, job.record)
     except GraphError as error:
         return Outcome(problems=error.problems)
     leave_tracks(engine, job.tracks)
     engine.allow(job.allowance)
-    child = Child(engine, outbox)
-    threading.Thread(target=child.listen, args=(commands,), daemon=True).start()
+    child.engine, engine.watcher = engine, child.watch
+    child.ready.set()
+    threading.Thread(target=child.obey, daemon=True).start()
     report = engine.execute()
     views = [name for name, node in plan.nodes.items() if node.declaration.view]
     outbox.put(child.update([*views, PROBE]))

@@ -2,18 +2,23 @@
 
 import _thread
 import math
+import sys
 import threading
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from fractions import Fraction
+from pathlib import Path
 from time import perf_counter, sleep
 from typing import Any
 
 from flowbsi.block import Block
 from flowbsi.engine.changes import Change, checked_changes
+from flowbsi.engine.files import RECORDING, cannot_record
 from flowbsi.engine.flatten import End, Given
 from flowbsi.engine.interrupts import on_interrupt
 from flowbsi.engine.nodes import Node
-from flowbsi.engine.pacing import NAP, WallClock
+from flowbsi.engine.pacing import NAP, LiveClock, WallClock
 from flowbsi.engine.plan import Plan
 from flowbsi.engine.report import make_report
 from flowbsi.engine.stepper import Stepper
@@ -26,17 +31,54 @@ WATCH_INTERVAL = 0.005
 _STUCK = 1.0
 
 
+@contextmanager
+def _eager_threads(wanted: bool) -> Iterator[None]:
+    """A thread that writes files would otherwise keep a step waiting for 5 ms at a time."""
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(0.0002 if wanted else usual)
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(usual)
+
+
 class Engine:
-    def __init__(self, plan: Plan, realtime: bool = False, trust: bool = False) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        realtime: bool = False,
+        trust: bool = False,
+        arm: bool = False,
+        record: Path | None = None,
+        replaying: bool = False,
+    ) -> None:
         """Raises GraphError with all that is wrong with the plan."""
         distrust = "It runs Python code from the graph file. Read the code, then allow it with --trust."
         errors = plan.errors + [Problem(name, distrust) for name in plan.untrusted if not trust]
+        if record and (fault := cannot_record(record, plan.nodes.values())):
+            errors.append(Problem(RECORDING, fault))
         if errors or plan.schedule is None:
-            raise GraphError(errors)
-        self.plan, self.schedule, self.realtime = plan, plan.schedule, realtime
-        self.step = self.schedule.step(realtime)
+            raise GraphError(errors or plan.problems)
+        self.plan, self.schedule = plan, plan.schedule
+        self.realtime = plan.setting.paced = not replaying and (realtime or plan.needs_real_time)
+        self.step = self.schedule.step(self.realtime)
         self.stepper = Stepper(self.schedule, plan.span)
-        self.wall_clock = WallClock()
+        for name, node in plan.nodes.items():
+            if (node.declaration.device and not arm) or (node.declaration.sends and replaying):
+                self.stepper.muted.add(name)
+                if not replaying:
+                    node.block.run.warn("The run is not armed, so nothing goes to this device. See --arm.")
+        self.pacer = WallClock(plan.timeline)
+        if self.schedule.live_clock and plan.setting.clock_rate:
+            self.pacer = LiveClock(plan.timeline, self._wait_for_samples, plan.setting.clock_rate)
+        self.recorder = None
+        if record:
+            from flowbsi.engine.recording import Recorder
+
+            self.recorder = Recorder(plan, record, self.realtime)
+            self.stepper.witness = (RECORDING, self.recorder.step, list(self.recorder.wires))
+        #: Run times at which a step must begin.
+        self.cuts: list[Fraction] = []
         self.steps = 0
         self.applied: list[dict[str, Any]] = []
         self.closed: list[str] = []
@@ -58,7 +100,7 @@ class Engine:
         return Fraction(self.plan.span.end, self.plan.span.ticks_per_second)
 
     def stop(self) -> None:
-        self._stopping = self._attention = True
+        self._stopping = self._attention = self.plan.setting.stopping = True
 
     def break_in(self) -> None:
         """From another thread: stop even if a block is stuck in Python code."""
@@ -66,7 +108,9 @@ class Engine:
         _thread.interrupt_main()
 
     def allow(self, steps: int | None) -> None:
-        self.allowance, self._attention = steps, True
+        """A live run cannot be paused."""
+        if not self.plan.live:
+            self.allowance, self._attention = steps, True
 
     def change(self, target: str, given: Given, at: Fraction | None = None) -> None:
         """Raises GraphError, and then leaves the run as it was."""
@@ -101,24 +145,33 @@ class Engine:
         if self._used:
             raise RuntimeError("a run can be executed only once")
         self._used = True
-        started: list[Node] = []
+        nodes, clock = self.plan.nodes, self.plan.clock
+        # The clock starts last, so that no samples pile up while the others get ready.
+        names = sorted(
+            (name for name in self.schedule.order if name not in self.stepper.muted), key=lambda n: n == clock
+        )
+        parts: list[tuple[str, Any]] = [(name, nodes[name].block) for name in names]
+        if self.recorder:
+            parts.insert(len(parts) - bool(self.schedule.live_clock), (RECORDING, self.recorder))
+        started: list[tuple[str, Any]] = []
         failures: list[RunError] = []
 
         def fail(block: str, error: BaseException, doing: str) -> None:
             failures.append(RunError(block or "engine", f"{explain(error)} ({doing})"))
             failures[-1].__cause__ = error
 
-        with on_interrupt(self._interrupted):
+        with on_interrupt(self._interrupted), _eager_threads(self.realtime):
             began, starting = perf_counter(), ""
             try:
-                for starting in self.schedule.order:
-                    self.plan.nodes[starting].block.start()
-                    started.append(self.plan.nodes[starting])
+                for starting, part in parts:
+                    if not self._stopping:
+                        part.start()
+                        started.append((starting, part))
                 began, starting = perf_counter(), ""
                 self._loop()
             except KeyboardInterrupt:
                 self._stopping = True
-                if stuck := self.plan.nodes.get(starting or self.stepper.culprit):
+                if stuck := nodes.get(starting or self.stepper.culprit):
                     stuck.block.run.warn("It was stuck, so the run was stopped in the middle of a step.")
             except (Exception, SystemExit) as error:
                 begin = self.plan.span.begin / self.plan.span.ticks_per_second
@@ -126,12 +179,12 @@ class Engine:
                 fail(starting or self.stepper.culprit, error, doing)
             self.closing = True
             wall_time = perf_counter() - began
-            for node in started:
+            for name, part in started:
                 try:
-                    node.block.close()
-                    self.closed.append(node.name)
+                    part.close()
+                    self.closed.append(name)
                 except (Exception, SystemExit) as error:
-                    fail(node.name, error, "while closing")
+                    fail(name, error, "while closing")
         self.failure = failures[0] if failures else None
         status = "failed" if failures else "stopped" if self._stopping else "finished"
         return make_report(self, status, wall_time, [str(failure) for failure in failures])
@@ -145,8 +198,8 @@ class Engine:
             raise KeyboardInterrupt
 
     def _loop(self) -> None:
-        last, changes = self.schedule.last, self.stepper.changes()
-        self.wall_clock.restart(0.0)
+        last, cuts = self.schedule.last, deque(sorted({*self.stepper.changes(), *self.cuts}))
+        self._restart_clock()
         while not self._stopping and (last is None or self.now < last):
             self._attention = False
             now = self.now
@@ -154,11 +207,24 @@ class Engine:
             if self.allowance == 0:
                 self._watch()
                 sleep(NAP)
-                self.wall_clock.restart(float(now))
+                self._restart_clock()
             elif not self._stopping:
                 self.stepper.arrange(now)
-                limits = [time for time in (*changes, scheduled, last) if time is not None and time > now]
+                while cuts and cuts[0] <= now:
+                    cuts.popleft()
+                limits = [time for time in (cuts[0] if cuts else None, scheduled, last) if time is not None]
                 self._advance(now, min(limits, default=None))
+
+    def _restart_clock(self) -> None:
+        if self.realtime:
+            self.pacer.restart(float(self.now))
+
+    def _wait_for_samples(self, needed: int, timeout: float) -> int:
+        clock: Any = self.schedule.live_clock
+        self.stepper.culprit = clock.name
+        arrived: int = clock.block.wait(needed, timeout)
+        self.stepper.culprit = ""
+        return arrived
 
     def _apply_changes(self, now: Fraction) -> Fraction | None:
         """Returns the time of the next change that is still to come."""
@@ -170,6 +236,8 @@ class Engine:
                 self.stepper.culprit = ""
                 target = f"{change.node.name}.{change.param}"
                 self.applied.append({"time": float(now), "param": target, "value": plain(change.value)})
+                if self.recorder:
+                    self.recorder.note_change(now, target, change.value)
             return self._pending[0].at if self._pending else None
 
     def _advance(self, now: Fraction, limit: Fraction | None) -> None:
@@ -184,7 +252,7 @@ class Engine:
         while end < last and not self._attention:
             target = end - end % size + size
             if paced:
-                due = self.wall_clock.wait(min(target, last) / ticks, size / ticks, self._watch)
+                due = self.pacer.wait(min(target, last), size, ticks, self._watch)
                 if not due:
                     return
                 target += (min(due, most_merged) - 1) * size

@@ -7,11 +7,26 @@ from pathlib import Path
 from flowbsi.engine.nodes import Node
 from flowbsi.errors import Problem, explain
 
+#: What a run's recording is called in messages. No block can have this name.
+RECORDING = "--record FILE.xdf"
+
+
+def cannot_record(path: Path, nodes: Iterable[Node]) -> str | None:
+    if path.suffix.lower() != ".xdf":
+        return f"The name must end in .xdf, unlike {path.name!r}."
+    if path.exists() or any(path.resolve() == file.resolve() for node in nodes for _, file in written_by(node)):
+        return f"{path} {'exists already' if path.exists() else 'is written by a block too'}. Choose another name."
+    return cannot_write(path)
+
 
 def written_by(node: Node) -> Iterator[tuple[str, Path]]:
     for name, declared in node.declaration.params.items():
         if declared.writes and (path := node.values.get(name)):
             yield name, path
+
+
+def would_replace(node: Node) -> Iterator[tuple[str, Path]]:
+    return ((name, path) for name, path in written_by(node) if path.is_file() and not node.values.get("overwrite"))
 
 
 def cannot_write(path: Path) -> str | None:
@@ -24,8 +39,8 @@ def cannot_write(path: Path) -> str | None:
     return None
 
 
-def file_problems(nodes: Iterable[Node]) -> list[Problem]:
-    """A node whose input file is missing is marked broken."""
+def file_problems(nodes: Iterable[Node], editing: bool) -> list[Problem]:
+    """A node whose input file is missing is marked broken. The editor asks about replacing a file when it runs."""
     problems = []
     users: dict[str, str] = {}
     files = [
@@ -48,7 +63,7 @@ def file_problems(nodes: Iterable[Node]) -> list[Problem]:
                     fault = f"{declared.name} must end in {' or '.join(declared.writes)}, unlike {path.name!r}."
                 elif key in users:
                     fault = f"{users[key]} {path} too. Choose another name."
-                elif path.is_file() and not node.values.get("overwrite"):
+                elif not editing and (declared.name, path) in would_replace(node):
                     fault = f"{path} exists already. Choose another name, or set overwrite to true."
                 else:
                     fault = cannot_write(path)

@@ -44,6 +44,7 @@ class Item:
     bypass: bool = False
     #: None until known, and for good if the type or the subgraph's file is missing.
     ports: tuple[Ports, Ports] | None = None
+    contents: Graph | None = None
     #: For a subgraph: its own parameters, and the ones that each sets.
     exposes: dict[str, list[End]] = field(default_factory=dict)
 
@@ -113,7 +114,7 @@ class Flat:
         except GraphError as error:
             self.problems += [Problem(item.name, str(problem)) for problem in error.problems]
             return
-        item.ports = subgraphs.ports(inner)
+        item.ports, item.contents = subgraphs.ports(inner), inner
         self._expand(inner, inner_folder, item.name + "/", open_files + files)
         for name, targets in inner.params.items():
             try:

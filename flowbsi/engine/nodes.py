@@ -25,6 +25,8 @@ class Node:
     broken: bool = False
     #: The output of a real block that feeds each wired input.
     sources: dict[str, End] = field(default_factory=dict)
+    #: The inputs whose wire names no port at its start.
+    unspecific: set[str] = field(default_factory=set)
     #: What `prepare` was given and what it returned.
     takes: list[Wire | None] = field(default_factory=list)
     gives: dict[str, Wire] = field(default_factory=dict)
@@ -36,6 +38,10 @@ class Node:
     @property
     def held(self) -> Fraction:
         return self.block.run._held
+
+    @property
+    def follows_clock(self) -> bool:
+        return self.declaration.follows_clock and getattr(self.block, "rate", None) is None
 
     def fresh(self, context: Context, **changes: Any) -> Block:
         block = type(self.block)(**{**self.values, **changes})
@@ -58,9 +64,9 @@ class Node:
         if len(wires) != len(self.outputs):
             raise BlockError(f"Its prepare described {len(wires)} outputs, and it has {len(self.outputs)}.")
         for wire, (name, port) in zip(wires, self.outputs.items(), strict=True):
-            if not isinstance(wire, accepted(port)):
+            if not isinstance(wire, accepted(port)) and (wire is not None or self.inputs or not any(wires)):
                 raise BlockError(f"Its prepare must describe {port_text(port)} for the output {name!r}.")
-        return dict(zip(self.outputs, wires, strict=True))
+        return {name: wire for name, wire in zip(self.outputs, wires, strict=True) if wire is not None}
 
 
 def valid_value(declaration: Declaration, name: str, given: Given) -> Any:

@@ -1,40 +1,45 @@
 """The checker: a graph becomes a plan, with every problem found on the way."""
 
 from collections import Counter
-from collections.abc import Mapping
-from fractions import Fraction
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from flowbsi import registry
-from flowbsi.context import Context
-from flowbsi.engine import nodes
+from flowbsi.block import Block
+from flowbsi.context import Context, Mode, Setting
+from flowbsi.engine import clocks, nodes
 from flowbsi.engine.files import file_problems
 from flowbsi.engine.flatten import End, Flat, Given, Item
 from flowbsi.engine.propagate import Propagation
 from flowbsi.engine.schedule import Schedule
 from flowbsi.engine.wiring import Wiring
-from flowbsi.errors import BlockError, GraphError, Problem, explain, suggest
+from flowbsi.errors import GraphError, Problem, explain, suggest
 from flowbsi.graph import INPUT, OUTPUT, STRUCTURAL, Graph
 from flowbsi.paths import stamp
-from flowbsi.timebase import Span
-from flowbsi.wires import Signal, Wire, accepted, is_optional
+from flowbsi.wires import Signal, Wire, is_optional
 
-#: The block type that reads each kind of recording.
-READERS = {".set": "FromEEGLAB"}
+#: Gives a class to use for a block instead of its type's, or None.
+StandIn = Callable[[Item], type[Block] | None]
 
 
 class Plan:
-    """Checking reads files' headers, and writes and executes nothing."""
+    """Checking reads files' headers and may look for streams. It writes and executes nothing."""
 
-    def __init__(self, graph: Graph, input: Path | None = None, params: Mapping[str, Given] = {}) -> None:
+    def __init__(
+        self,
+        graph: Graph,
+        input: str | None = None,
+        params: Mapping[str, Given] = {},
+        mode: Mode = "edit",
+        stand_in: StandIn = lambda item: None,
+    ) -> None:
         """Raises GraphError only for a graph beyond the limits; all else goes into `problems`."""
-        self.graph = graph
-        self.span = Span()
+        self.graph, self.stand_in = graph, stand_in
+        self.setting = Setting(mode)
+        self.span, self.timeline = self.setting.span, self.setting.timeline
         self.flat = Flat(graph)
         self.problems = self.flat.problems
         self.nodes: dict[str, nodes.Node] = {}
-        self.clock_rate: Fraction | None = None
-        self._items = [item for item in self.flat.items.values() if not self._switched_off(item)]
         # Not the whole path, so that folding a block into a subgraph keeps its numbers.
         self._random_keys: dict[str, str] = {}
         namesakes: Counter[tuple[str, str]] = Counter()
@@ -43,21 +48,23 @@ class Plan:
             self._random_keys[name] = f"{own[0]}/{namesakes[own]}"
             namesakes[own] += 1
 
-        self.clock = self._choose_clock()
+        self._wanted_clock = graph.clock
+        #: The block whose place the input has taken.
+        self.replaced: str | None = None
         if input is not None:
             self._replace_clock(input)
         for target, given in params.items():
             self.flat.assign(End.parse(target), given)
-        self._build_nodes()
-        self.wiring = Wiring(self.flat)
+        self._build_nodes(self.problems)
+        self.clock = self._choose_clock(self.problems)
         self.problems += self.wiring.problems
         self._connect_nodes()
-        self.problems += file_problems(self.nodes.values())
-        self._propagate()
+        self.problems += file_problems(self.nodes.values(), editing=mode == "edit")
+        complete = self._propagate()
         named = [value for node in self.nodes.values() for value in node.values.values() if isinstance(value, Path)]
         self._stamps = {file: stamp(file) for file in [*named, *self.flat.subgraph_files]}
         self.schedule: Schedule | None = None
-        if not self.errors:
+        if complete and not self.errors:
             self.schedule = Schedule(self.nodes, self.clock, graph)
             self.problems += self.schedule.problems
         place = {name: index for index, name in enumerate(self.flat.items)}
@@ -71,20 +78,29 @@ class Plan:
     def untrusted(self) -> list[str]:
         return [name for name, node in self.nodes.items() if node.declaration.needs_trust]
 
+    @property
+    def live(self) -> bool:
+        return any(node.declaration.live for node in self.nodes.values())
+
+    @property
+    def needs_real_time(self) -> bool:
+        return self.live or any(node.declaration.sends or node.declaration.device for node in self.nodes.values())
+
     def files_changed(self) -> bool:
         """Whether a file that the graph names has come, gone or changed since this check."""
         return any(stamp(file) != then for file, then in self._stamps.items())
 
     def new_context(self, name: str) -> Context:
         seed = (self.graph.seed, self._random_keys.get(name, name))
-        return Context(name, self.span, seed, None if name == self.clock else self.clock_rate)
+        return Context(name, self.setting, seed, name == self.clock)
 
     def origin(self, output: End) -> End:
         """The real output that "block.port" stands for. Raises GraphError."""
         found = self.wiring.origin(self.wiring.complete(output, output=True))
         if not isinstance(found, End) or found.block not in self.nodes:
             raise GraphError(f"Nothing flows from {output}.")
-        return found
+        gives = self.nodes[found.block].gives
+        return End(found.block, next(iter(gives))) if gives and found.port not in gives and not output.port else found
 
     def carried(self, output: End) -> Wire | None:
         """What flows from an output, unless a fault hides it."""
@@ -100,61 +116,55 @@ class Plan:
             name = name.rpartition("/")[0]
         return bool(name)
 
-    def _choose_clock(self) -> str | None:
-        """The first source of a signal; but one that only follows the clock's rate comes last."""
-        leaders: list[str] = []
-        followers: list[str] = []
-        unknown: list[str] = []
-        for item in self._items:
-            if item.type in STRUCTURAL:
-                continue
-            try:
-                block = registry.lookup(item.type)
-            except BlockError:
-                unknown.append(item.name)
-                continue
-            if not block.inputs and any(Signal in accepted(port) for port in block.outputs.values()):
-                rate = block.declaration.params.get("rate")
-                own = item.given["rate"].value if "rate" in item.given else rate.default if rate else ...
-                (followers if own is None else leaders).append(item.name)
+    def _choose_clock(self, problems: list[Problem]) -> str | None:
         #: The blocks that could be the clock.
-        self.sources = sources = leaders + followers
-        wanted = self.graph.clock
-        if wanted is not None and wanted not in sources + unknown:
-            hint = suggest(wanted, sources, "sources")
-            self.problems.append(Problem("", f"The clock must be a source of a signal, unlike {wanted!r}. {hint}"))
+        self.sources = clocks.candidates(self.nodes, self.wiring)
+        wanted = self._wanted_clock
+        unknown_type = wanted in self.flat.items and self.flat.items[wanted].ports is None
+        if wanted is not None and wanted not in self.sources and not unknown_type:
+            hint = suggest(wanted, self.sources, "sources")
+            problems.append(Problem("", f"The clock must be a source of a signal, unlike {wanted!r}. {hint}"))
             wanted = None
-        return wanted or next(iter(sources), None)
+        return wanted or next(iter(self.sources), None)
 
-    def _replace_clock(self, recording: Path) -> None:
-        if self.clock is None:
+    def _replace_clock(self, input: str) -> None:
+        self._build_nodes([])
+        self._wanted_clock = self._choose_clock(self.problems)
+        if self._wanted_clock not in self.flat.items or self._wanted_clock is None:
             self.problems.append(Problem("", "The graph has no source for the input to replace."))
-        elif recording.suffix.lower() not in READERS:
-            message = f"The input must be a recording that ends in {' or '.join(READERS)}, unlike {recording}."
-            self.problems.append(Problem(self.clock, message))
-        else:
-            item = self.flat.items[self.clock]
-            item.type, item.given = READERS[recording.suffix.lower()], {"path": Given(recording, Path.cwd())}
+            return
+        self.replaced = self._wanted_clock
+        if (
+            len(self.sources) > 1
+            and self.replaced in self.nodes
+            and not clocks.is_used(self.nodes[self.replaced], self.wiring)
+        ):
+            message = (
+                "The input would replace this block, whose signal goes nowhere. Delete it, or choose another clock."
+            )
+            self.problems.append(Problem(self.replaced, message))
+        clocks.replace_source(self.flat.items[self.replaced], input)
 
-    def _build_nodes(self) -> None:
-        active = {item.name for item in self._items}
+    def _build_nodes(self, problems: list[Problem]) -> None:
+        self.nodes = {}
         for item in self.flat.items.values():
-            # A bypassed block is built for its ports alone, and its faults do not count.
-            problems = self.problems if item.name in active else []
+            active = not self._switched_off(item)
             if item.type in (INPUT, OUTPUT):
                 problems += [Problem(item.name, f"There is no parameter {key!r}.", key) for key in item.given]
             if item.type in STRUCTURAL:
                 continue
             try:
-                node = nodes.build(item, registry.lookup(item.type), problems)
+                # A bypassed block is built for its ports alone, and its faults do not count.
+                node = nodes.build(item, self.stand_in(item) or registry.lookup(item.type), problems if active else [])
             except Exception as error:
-                self.problems.append(Problem(item.name, explain(error)))
+                problems.append(Problem(item.name, explain(error)))
                 continue
             item.ports = (node.inputs, node.outputs)
-            if item.name in active:
+            if active:
                 self.nodes[item.name] = node
+        self.wiring = Wiring(self.flat)
         if not self.flat.items:
-            self.problems.append(Problem("", "The graph has no blocks."))
+            problems.append(Problem("", "The graph has no blocks."))
 
     def _connect_nodes(self) -> None:
         miswired = {problem.block for problem in self.wiring.problems}
@@ -165,6 +175,8 @@ class Plan:
                 origin = self.wiring.origin(start) if start else None
                 if isinstance(origin, End):
                     node.sources[name] = origin
+                    if end in self.wiring.unspecific:
+                        node.unspecific.add(name)
                     continue
                 if is_optional(port) and (isinstance(origin, str) or end not in self.wiring.feeds):
                     continue
@@ -174,10 +186,23 @@ class Plan:
                 elif end not in self.wiring.feeds and node.name not in miswired:
                     self.problems.append(Problem(node.name, f"Its input {name!r} has no wire."))
 
-    def _propagate(self) -> None:
-        propagation = Propagation(self.nodes, self.new_context)
-        if self.clock in self.nodes:
-            clock = self.nodes[self.clock]
+    def _propagate(self) -> bool:
+        """Returns whether every source could be described."""
+        propagation, done = Propagation(self.nodes, self.new_context), []
+        # A file or a stream may turn out to hold events alone, and then the next source is the clock.
+        for self.clock in [*([self.clock] if self._wanted_clock else self.sources), None]:  # noqa: B020
+            if (clock := self.nodes.get(self.clock or "")) is None:
+                break
             self.problems += propagation.through(clock, {})
-            self.clock_rate = next((w.rate for w in clock.gives.values() if isinstance(w, Signal)), None)
-        self.problems += propagation.everywhere(done=self.clock)
+            done.append(clock.name)
+            rate = next((wire.rate for wire in clock.gives.values() if isinstance(wire, Signal)), None)
+            if rate:
+                self.setting.clock, self.setting.clock_rate = clock.block, rate
+            elif not clock.gives:
+                done += [name for name, node in self.nodes.items() if node.follows_clock]
+            else:
+                clock.block.run.is_clock = False
+                continue
+            break
+        self.problems += propagation.everywhere(done)
+        return not propagation.incomplete

@@ -1,13 +1,13 @@
 """Passing types, rates, labels and delays along the wires, before the first step."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from itertools import islice, product
 
 from flowbsi.context import Context
 from flowbsi.engine import order
 from flowbsi.engine.flatten import End
 from flowbsi.engine.nodes import Node
-from flowbsi.errors import BlockError, Problem, listed
+from flowbsi.errors import BlockError, Problem, Undescribed, listed
 from flowbsi.timebase import duration_text
 from flowbsi.wires import Events, Signal, Wire, compatible, port_text
 
@@ -31,13 +31,15 @@ class Propagation:
     def __init__(self, nodes: dict[str, Node], new_context: Callable[[str], Context]) -> None:
         self.nodes, self.new_context = nodes, new_context
         self.feeds = feeds_of(nodes)
+        #: A live source is off, so the wires after it are unknown.
+        self.incomplete = False
 
-    def everywhere(self, done: str | None) -> list[Problem]:
+    def everywhere(self, done: Collection[str]) -> list[Problem]:
         problems = []
         for group in order.components(self.feeds):
             if order.is_loop(group, self.feeds):
                 problems += self._loop(group)
-            elif group[0] != done:
+            elif group[0] not in done:
                 problems += self.through(self.nodes[group[0]], {})
         return problems
 
@@ -49,6 +51,16 @@ class Propagation:
         ready = not node.broken
         for name, port in node.inputs.items():
             end = node.sources.get(name)
+            source = self.nodes.get(end.block) if end else None
+            if end and source and not source.inputs and source.gives and end.port not in source.gives:
+                # Only now is it known that this source gives, say, events alone.
+                other = End(end.block, next(iter(source.gives)))
+                if name not in node.unspecific:
+                    problems.append(Problem(node.name, f"{end.block} has no {end.port} to give, only {other}."))
+                    ready = False
+                    node.takes.append(None)
+                    continue
+                end = node.sources[name] = other
             wire = self._carried(end, fed_back) if end else None
             if end and (wire or end.block in self.nodes):
                 # The declared type will do where a fault upstream hides the real one.
@@ -65,6 +77,9 @@ class Propagation:
                 node.gives = node.prepare(node.block)
                 problems += self._unequal_delays(node, fed_back)
                 problems += [Problem(node.name, text, warning=True) for text in node.block.run._warnings]
+        except Undescribed as reason:
+            self.incomplete = True
+            problems += [Problem(node.name, text, warning=True) for text in [*node.block.run._warnings, str(reason)]]
         except BlockError as error:
             problems.append(Problem(node.name, str(error), error.param))
         if not node.gives and node.declaration.same_shape and node.takes and node.takes[0]:

@@ -1,7 +1,7 @@
 """What passes between the editor and its engine process.
 
 Both ends are this same program and the pipes are private, so the messages are pickles. None is ever stored.
-Commands are tuples; the answers are Update, Outcome, or a sentence for the user.
+Commands are tuples; the answers are Described, Update, Outcome, or a sentence for the user.
 """
 
 import pickle
@@ -12,10 +12,13 @@ from typing import Any, BinaryIO
 
 from flowbsi.errors import Problem, RunError
 from flowbsi.graph import Graph
+from flowbsi.wires import Wire
 
 #: The name of the view on a clicked wire. No block can have it.
 PROBE = ".probe"
 TRACK_BYTES = 4
+#: The exit status of a child that was stopped before its run began.
+NEVER_BEGAN = 3
 _HEAD = 8
 
 dumps, loads = pickle.dumps, pickle.loads
@@ -28,10 +31,19 @@ class Job:
     trust: bool = False
     #: As `Engine.allowance`.
     allowance: int | None = None
+    arm: bool = False
+    record: Path | None = None
     input: str | None = None
     params: dict[str, str] = field(default_factory=dict)
     #: A file of TRACK_BYTES, for the place among the plan's nodes of the block at work: 1 is the first.
     tracks: Path = Path()
+
+
+@dataclass
+class Described:
+    """What each live source turned out to give."""
+
+    wires: dict[str, dict[str, Wire]]
 
 
 @dataclass
@@ -46,6 +58,8 @@ class Update:
     frames: dict[str, bytes]
     #: The output that the frame called PROBE shows.
     probe: str
+    #: For each block that has one, such as a stalled inlet: its state.
+    states: dict[str, str]
 
 
 @dataclass

@@ -31,6 +31,7 @@ class Schedule:
         self._values_per_second = max((wire.rate * math.prod(wire.shape) for wire in signals), default=1)
         clock_rates = [w.rate for w in nodes[clock].gives.values() if isinstance(w, Signal)] if clock else []
         self._period = 1 / clock_rates[0] if clock_rates else Fraction(1, 1000)
+        self.live_clock = nodes[clock] if clock and nodes[clock].declaration.live else None
         #: No step may be longer, merged or not.
         self.longest_step = self._in_samples(Fraction(_MOST_VALUES) / self._values_per_second)
 
@@ -46,6 +47,8 @@ class Schedule:
     def step(self, realtime: bool) -> Fraction:
         if self._fixed_step:
             wanted = self._fixed_step
+        elif realtime and self.live_clock:
+            wanted = self._period
         elif realtime:
             wanted = self._in_samples(_REALTIME_STEP)
         else:
@@ -59,7 +62,7 @@ class Schedule:
     @property
     def last(self) -> Fraction | None:
         """The run time at which the run ends by itself."""
-        drained = max((end for end in self.ends.values() if end is not None), default=None)
+        drained = self.duration and max([self.duration, *(end for end in self.ends.values() if end is not None)])
         return min((time for time in (drained, self.stop) if time is not None), default=None)
 
     def end_of_sink(self, sources: Iterable[str]) -> Fraction | None:
@@ -87,10 +90,15 @@ class Schedule:
 
     def _duration(self, clock: str | None) -> Fraction | None:
         own = {n: end for n, node in self.nodes.items() if (end := node.block.run._ends) is not None}
+        if clock:
+            # A list of events says nothing of how long the recording lasts.
+            own = {n: end for n, end in own.items() if any(isinstance(w, Signal) for w in self.nodes[n].gives.values())}
+        if self.live_clock or (clock is None and any(node.declaration.live for node in self.nodes.values())):
+            return None
         if clock not in own:
             return max(own.values(), default=None)
         if longer := [name for name, end in own.items() if end > own[clock]]:
-            message = f"The run ends with it, after {duration_text(own[clock])}, before the end of {listed(longer)}."
+            message = f"The run ends with it, after {duration_text(own[clock])}, before {listed(longer)}. See clock."
             self.problems.append(Problem(clock, message, warning=True))
         return own[clock]
 
@@ -98,8 +106,12 @@ class Schedule:
         for group in order.components(self._feeds):
             node = self.nodes[group[0]]
             fed = [end for name in group for other in self._feeds[name] if (end := self.ends.get(other)) is not None]
-            if (own := node.block.run._ends) is not None and self.duration is not None:
-                fed.append(min(own, self.duration))
+            if (own := node.block.run._ends) is not None:
+                # Events that end early leave the blocks that they feed running.
+                if any(isinstance(wire, Signal) for wire in node.gives.values()):
+                    fed.append(min(own, self.duration or own))
+                elif self.duration is not None:
+                    fed.append(self.duration)
             # A loop would never be empty, so it ends with its inputs.
             if not order.is_loop(group, self._feeds) and (drained := self.drained(node)) is not None:
                 fed.append(drained)

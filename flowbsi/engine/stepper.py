@@ -1,5 +1,6 @@
 """The inner loop: every block once, in wire order, timed, with its output held to its declaration."""
 
+import math
 from collections.abc import Callable
 from fractions import Fraction
 from numbers import Real
@@ -68,11 +69,17 @@ class Stepper:
         self.schedule, self.span = schedule, span
         #: Sinks that are no part of the graph: they collect results, or let the editor look at a wire.
         self.taps: dict[str, Node] = {}
+        #: Sinks that are left out: devices that are not armed, and whatever sends in a replay.
+        self.muted: set[str] = set()
+        #: A name, a function and some outputs of sources: it gets their values before any other block does.
+        self.witness: tuple[str, Callable[..., None], list[End]] | None = None
         self.costs: dict[str, Cost] = {}
         #: The block that raised, after a step has failed.
         self.culprit = ""
         self._slots = {
-            End(name, port): Slot(wire) for name, node in schedule.nodes.items() for port, wire in node.gives.items()
+            End(name, port): Slot(node.gives.get(port))
+            for name, node in schedule.nodes.items()
+            for port in node.outputs
         }
         self._expected: dict[tuple[Fraction, tuple[int, ...]], Expected] = {}
         self._by_rate: list[tuple[Fraction, list[Expected]]] = []
@@ -90,12 +97,17 @@ class Stepper:
         schedule = self.schedule
         self._calls = []
         running = [schedule.nodes[name] for name in schedule.order if not _over(schedule.ends[name], now)]
+        running = sorted((node for node in running if node.name not in self.muted), key=lambda node: bool(node.inputs))
         for node in running:
             outputs = [self._output(self._slots[End(node.name, port)]) for port in node.outputs]
             if node.name in schedule.breakers:
                 self._add(node, node.block.emit, [], outputs)  # type: ignore[attr-defined]
             else:
                 self._add(node, self._remembering(node), self._inputs(node, now), outputs)
+        if self.witness:
+            name, function, ends = self.witness
+            slots = [Slot(None) if _over(schedule.ends[end.block], now) else self._slots[end] for end in ends]
+            self._calls.insert(sum(not node.inputs for node in running), Call(name, Cost(), function, slots, []))
         for node in running:
             if node.name in schedule.breakers:
                 self._add(node, node.block.absorb, self._inputs(node, now), [])  # type: ignore[attr-defined]
@@ -147,7 +159,9 @@ class Stepper:
                 if type(value) is not np.ndarray or value.shape != expected.shape or value.dtype is not _FLOAT:
                     value = _as_signal(value, expected)
             elif type(slot.wire) is Events and (type(value) is not list or value):
-                _check_events(value, self.span.end / self.span.ticks_per_second)
+                end, own = self.span.end / self.span.ticks_per_second, self.schedule.nodes[call.name].block.run._ends
+                # Events after a recording's last sample come with its last step.
+                _check_events(value, math.inf if own is not None and end >= float(own) else end)
             slot.value = value
 
     def _add(self, node: Node, function: Any, inputs: list[Slot], outputs: list[Any]) -> None:

@@ -12,6 +12,8 @@ class Wiring:
         self.problems: list[Problem] = []
         #: For each wired input, the output at the wire's other end; None if that wire is at fault.
         self.feeds: dict[End, End | None] = {}
+        #: The inputs whose wire names no port at its start.
+        self.unspecific: set[End] = set()
         for start, finish in flat.wires:
             self._connect(start, finish)
 
@@ -82,3 +84,5 @@ class Wiring:
             self.problems.append(Problem(target.block, message))
         else:
             self.feeds[target] = source
+            if not start.port:
+                self.unspecific.add(target)

@@ -90,7 +90,7 @@ def test_a_run_that_fails_to_start_leaves_the_earlier_result(tmp_path):
 @pytest.mark.parametrize(
     ("path", "cause"),
     [
-        ("a.txt", "must end in .npz or .csv"),
+        ("a.txt", "must end in .npz or .csv or"),
         ("no/a.npz", "does not exist"),
         ("B.npz", "other writes"),
         ("", "file name"),

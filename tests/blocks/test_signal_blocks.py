@@ -128,6 +128,12 @@ def test_band_power_of_a_sine_is_half_its_amplitude_squared():
     assert result["two"].units == ["uV^2"]
 
 
+@pytest.mark.parametrize("rate", [249.99, 250.01, 499.9])
+def test_band_power_keeps_its_edge_bins_at_a_rate_just_off_a_whole_number(rate):
+    graph = Graph(stop=4).add("wave", "Sine", frequency=8.5, amplitude=10, rate=rate).add("power", "BandPower")
+    assert flowbsi.run(graph.connect("wave", "power"))["power"].data[-1, 0] == pytest.approx(50, rel=0.03)
+
+
 def test_generators_give_their_closed_forms_at_the_clocks_rate():
     graph = Graph().add("one", "Constant", value=3, channels=2).add("noise", "Noise", amplitude=4, channels=2)
     graph.add("sine", "Sine", frequency=7.3, amplitude=2, phase=90, offset=1)

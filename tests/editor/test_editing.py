@@ -126,6 +126,8 @@ def test_a_dropped_recording_becomes_its_source(editor):
     assert document(window.document.graph)["blocks"] == {
         "sub-01 rest": {"type": "FromEEGLAB", "params": {"path": "sub-01.rest.set"}}
     }
+    drop(window, "b.edf")
+    assert window.document.graph.blocks["b"].type == "FromFile"
     drop(window, "notes.docx")
     assert "notes.docx cannot be read" in banner(window)
 
@@ -203,6 +205,7 @@ def test_a_filters_curves_equal_scipys_and_follow_its_parameters(editor):
     np.testing.assert_allclose(
         delay[band], signal.group_delay(coefficients, frequencies[band], fs=250)[1] / 250, rtol=1e-3
     )
+    assert np.abs(phase[band]).min() < 3
     click(window, "fir")
     frequencies, _, phase, delay = window.inspector.form.response.curves
     band = (frequencies > 1) & (frequencies < 30)
@@ -245,15 +248,19 @@ def test_blocks_pasted_into_another_window_keep_their_wires_and_files(editor):
 
 @given(st.sets(st.sampled_from(["one", "eeg", "sum", "back", "gain", "hiss"]), min_size=1))
 @settings(max_examples=25)
-def test_folding_any_blocks_changes_no_number(editor, names):
+def test_folding_and_unfolding_any_blocks_changes_no_number(editor, names):
     graph = Graph(stop=0.5).add("one", "Constant").add("eeg", "SimulatedEEG").add("hiss", "Noise", rate=100)
     graph.add("sum", "Sum", count=3).add("back", "Delay").add("gain", "Gain", factor=0.5).add("end", "Gain")
     graph.connect("eeg", "sum", "back", "gain", "sum.in2").connect("one", "sum.in3").connect("sum", "end")
     before = flowbsi.run(graph)["end"].data
     window = editor(graph)
+    wired = wires(window)
     window.canvas.select(list(names))
     act(window, "fold")
     assert set(window.document.graph.blocks) == set(graph.blocks) - names | {"subgraph"}
+    np.testing.assert_array_equal(flowbsi.run(window.document.graph)["end"].data, before)
+    act(window, "unfold")
+    assert (set(window.document.graph.blocks), wires(window)) == (set(graph.blocks), wired)
     np.testing.assert_array_equal(flowbsi.run(window.document.graph)["end"].data, before)
     window._leaving = True
     window.close()
@@ -276,14 +283,17 @@ def test_a_subgraph_opens_and_gets_parameters_and_port_names_of_its_own(editor):
     assert "subgraph.clean>scope.signal" in wires(window)
     expected = flowbsi.run(chain().set("gain.factor", 7))["gain"].data
     np.testing.assert_array_equal(flowbsi.run(window.document.graph)["subgraph"].data, expected)
-    window.document.edit("", lambda root: edits.withdraw(root, ("subgraph",), "factor"))
-    np.testing.assert_array_equal(flowbsi.run(window.document.graph)["subgraph"].data, expected)
+    act(window, "enter")
+    assert window.canvas.blocks["gain"].box.summary == "factor 7"
+    act(window, "leave")
+    act(window, "unfold")
+    np.testing.assert_array_equal(flowbsi.run(window.document.graph)["gain"].data, expected)
 
 
 KINDS = ["Gain", "Sum", "Delay", "Scope", "Sine", "Subgraph", "Input", "Output", "ToFile"]
 MOVES = [
     *("add", "wire", "wire", "set", "rename", "move", "note", "expose", "descend", "leave", "undo", "redo"),
-    *("delete", "bypass", "fold", "cut", "paste", "duplicate", "arrange"),
+    *("delete", "bypass", "fold", "unfold", "cut", "paste", "duplicate", "arrange"),
 ]
 
 

@@ -76,7 +76,19 @@ def test_live_parameters_act_at_once_and_all_else_waits_for_the_stop(editor):
     data = np.load("a.npz")["data"][:, 0]
     assert data[np.r_[True, np.diff(data) != 0]].tolist() == [1, 3, 1]
     assert window.running.state.text() == "Stopped"
-    assert "a.npz exists already" in window.problems.problems[0].message
+    assert not window.problems.problems
+
+
+@pytest.mark.parametrize(
+    ("answer", "files"), [("Cancel", {"a": 1}), ("Keep both", {"a": 1, "a-2": 20}), ("Replace", {"a": 20})]
+)
+def test_a_run_asks_before_it_replaces_a_result(editor, dialogs, answer, files):
+    np.savez("a.npz", data=[0])
+    window = editor(recorder(stop=0.2))
+    dialogs.answers.append(answer)
+    finish(window, "run")
+    assert {file.stem: len(np.load(file)["data"]) for file in Path().glob("*.npz")} == files
+    assert not window.document.modified
 
 
 def test_single_steps_and_pause(editor):

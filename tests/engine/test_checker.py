@@ -9,7 +9,8 @@ from scipy.sparse.csgraph import connected_components
 import flowbsi
 from flowbsi import Graph, GraphError, registry
 from flowbsi.engine.order import components
-from support import noise, play, refusal
+from flowbsi.engine.plan import Plan
+from support import noise, play, refusal, write_set
 
 X = noise(100)
 
@@ -120,11 +121,28 @@ def test_any_parameters_give_a_run_or_a_sentence(name, data):
     graph = play(X).add("it", name, **data.draw(st.dictionaries(keys, VALUES, max_size=3)))
     for port in block.inputs:
         graph.connect("in.events" if port == "events" else "in", f"it.{port}")
+    declaration = block.declaration
     try:
+        if declaration.live or declaration.sends:
+            # These would open ports, so they are only checked, and as the editor does: with no network.
+            if errors := Plan(graph).errors:
+                raise GraphError(errors)
+            return
         outcome = flowbsi.run(graph).report["status"]
     except GraphError as error:
         outcome = str(error)
     assert outcome == "finished" or (outcome.startswith("it: ") and "Error" not in outcome)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_input_replaces_the_source_that_is_in_use_and_never_one_left_over():
+    for name, value in (("old", 1), ("new", 2)):
+        write_set(f"{name}.set", np.full((5, 1), value))
+    graph = Graph().add("left over", "SimulatedEEG", duration=1).add("eeg", "FromEEGLAB", path="old.set")
+    graph.add("gain", "Gain").connect("eeg", "gain")
+    assert flowbsi.run(graph, input="new.set", outputs=["gain"])["gain"].data.sum() == 10
+    graph.clock = "left over"
+    assert "whose signal goes nowhere" in refusal(graph, input="new.set")
 
 
 def test_an_empty_graph_and_an_unknown_clock_are_refused():

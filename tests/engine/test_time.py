@@ -55,7 +55,7 @@ def test_the_clock_decides_when_the_run_ends():
     graph = play(X[:50], 50, graph=play(X), name="short")
     assert [len(wire.data) for key, wire in flowbsi.run(graph).items() if "signal" in key] == [300, 50]
     graph.clock = "short"
-    with pytest.warns(UserWarning, match="before the end of in"):
+    with pytest.warns(UserWarning, match="before in"):
         assert len(flowbsi.run(graph)["in"].data) == 100
 
 

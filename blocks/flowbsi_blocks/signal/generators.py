@@ -9,7 +9,7 @@ from flowbsi_blocks.arrays import Array
 from flowbsi_blocks.signal.limits import check_frequency
 
 
-class Generator(Block, family="Sources"):
+class Generator(Block, family="Sources", follows_clock=True):
     outputs = {"signal": Signal}
     channels: int = param(1, "The number of channels.", least=1, most=10_000)
     rate: float | None = param(None, "Empty: the clock block's rate, or else 250.", unit="Hz", least=1e-3, most=1e6)

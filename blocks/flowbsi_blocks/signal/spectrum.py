@@ -110,7 +110,9 @@ class BandPower(Welch):
         if self.high > top:
             limit = "where the spectrum ends" if self.ready_made else "the Nyquist frequency"
             raise BlockError(f"high is {self.high:g} Hz, but must be at most {top:g} Hz, {limit}.", "high")
-        self.band = (frequencies >= self.low - 1e-9) & (frequencies <= self.high + 1e-9)
+        # At 249.99 Hz the bin for 8 Hz lies at 7.9997, and must still count.
+        slack = self.resolution / 10
+        self.band = (frequencies >= self.low - slack) & (frequencies <= self.high + slack)
         if not self.band.any():
             raise BlockError(f"The band holds no frequency of a spectrum in steps of {self.resolution:g} Hz.", "low")
         units = ["" if self.relative or unit == "1/Hz" else unit.removesuffix("/Hz") for unit in spectrum.units]

@@ -80,7 +80,9 @@ class ScopePlot(QWidget):
         line = metrics.height()
         labels = [label for panel in frame.panels for label in panel.traces.labels]
         left = min(110, max(44, *(metrics.horizontalAdvance(label) for label in labels))) + 10
-        self._area = area = QRectF(left, 2, max(1, self.width() - left - 10), max(1, self.height() - line - 6))
+        # The scale bars stand to the right of the traces.
+        right = 10 if all(len(panel.traces.labels) == 1 for panel in frame.panels) else line + 14
+        self._area = area = QRectF(left, 2, max(1, self.width() - left - right), max(1, self.height() - line - 6))
         self.begin, self.end = (frame.span[0] + share * frame.window for share in self.part)
         for time in ticks(self.begin, self.end, area.width() / 80):
             x = float(self._x(time))
@@ -162,16 +164,17 @@ class ScopePlot(QWidget):
                     free = x + metrics.horizontalAdvance(text[:24]) + 4
 
     def _scale_bar(self, painter: QPainter, box: QRectF, pixels_by_unit: dict[str, float]) -> None:
-        metrics, right = painter.fontMetrics(), box.right()
+        metrics, bottom = painter.fontMetrics(), box.bottom() - 2
         for unit, pixels in pixels_by_unit.items():
             value = round_up(min(18, box.height() / 4) / pixels)
             text, length = value_text(value, unit), value * pixels
-            size = metrics.horizontalAdvance(text) + 16, max(length, metrics.height()) + 8
-            plate = QRectF(right - size[0], box.bottom() - size[1], *size)
-            painter.fillRect(plate, self.colours.paper)
-            painter.fillRect(QRectF(plate.left() + 4, plate.center().y() - length / 2, 2, length), self.colours.ink)
-            painter.drawText(plate.adjusted(10, 0, 0, 0), _LEFT | _MIDDLE, text)
-            right = plate.left()
+            painter.fillRect(QRectF(box.right() + 5, bottom - length, 2, length), self.colours.ink)
+            painter.save()
+            painter.translate(box.right() + 9 + metrics.ascent(), bottom)
+            painter.rotate(-90)
+            painter.drawText(QPointF(), text)
+            painter.restore()
+            bottom -= max(length, metrics.horizontalAdvance(text)) + 10
 
 
 class ScopeWidget(QWidget):

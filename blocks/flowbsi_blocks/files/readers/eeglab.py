@@ -2,8 +2,7 @@
 
 import math
 import warnings
-from dataclasses import dataclass, field
-from functools import lru_cache
+from collections.abc import Iterator
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -11,38 +10,19 @@ import numpy as np
 from numpy.typing import NDArray
 from pymatreader import read_mat
 
-from flowbsi_blocks.arrays import Event
-
-Position = tuple[float, float, float] | None
+from flowbsi import Signal
+from flowbsi_blocks.arrays import Array, Event
+from flowbsi_blocks.files.readers.recording import CHUNK, Options, Recording, Unreadable
+from flowbsi_blocks.streams.units import BIOPOTENTIALS, channel_type
+from flowbsi_io.header import Position
 
 _HEAD_RADIUS = 85.0
-_TYPES = {"": "eeg", "ekg": "ecg", "heog": "eog", "veog": "eog", "trig": "stim", "trigger": "stim", "status": "stim"}
 #: From the nose's direction in the file to (right, front).
 _TURNS = {"+X": ((0, -1), (1, 0)), "-X": ((0, 1), (-1, 0)), "+Y": ((1, 0), (0, 1)), "-Y": ((-1, 0), (0, -1))}
 
 
-class Unreadable(Exception):
-    """The message gives the cause."""
-
-
-@dataclass
-class DataSet:
-    rate: float
-    #: Of all epochs together.
-    samples: int
-    labels: list[str]
-    types: list[str]
-    #: In mm: x right, y front, z up.
-    positions: list[Position]
-    events: list[Event]
-    #: (samples, channels) in µV, or the file that holds them in that order as little-endian float32.
-    data: NDArray[Any] | Path
-    notes: list[str] = field(default_factory=list)
-
-
-def read_set(path: Path) -> DataSet:
-    status = path.stat()
-    eeg = _fields(path, status.st_mtime_ns, status.st_size)
+def read(path: Path, options: Options) -> Recording:
+    eeg = _fields(path)
     channels, points, rate = _number(eeg["nbchan"]), _number(eeg["pnts"]), _number(eeg["srate"])
     epochs = _number(eeg.get("trials", 1))
     if not all(count >= 1 and count.is_integer() for count in (channels, points, epochs)):
@@ -60,21 +40,29 @@ def read_set(path: Path) -> DataSet:
         notes.append(f"It describes {len(places)} channels and holds {channels:g}, so they are numbered instead.")
     places = places if len(places) == channels else [{}] * shape[0]
     info = eeg.get("chaninfo")
-    return DataSet(
-        rate=rate,
-        samples=samples,
-        labels=[_text(place.get("labels")) or f"Ch{i + 1}" for i, place in enumerate(places)],
-        types=[_TYPES.get(kind := _text(place.get("type")).lower(), kind) for place in places],
+    types = [channel_type(_text(place.get("type"))) for place in places]
+    signal = Signal(
+        rate,
+        [_text(place.get("labels")) or f"Ch{i + 1}" for i, place in enumerate(places)],
+        types=types,
+        units=["uV" if kind in BIOPOTENTIALS else "" for kind in types],
         positions=_positions(places, _text(info.get("nosedir")) if isinstance(info, dict) else ""),
-        events=_events(_records(eeg.get("event")), rate, samples, notes),
-        data=data,
-        notes=notes,
     )
+    events = _events(_records(eeg.get("event")), rate, samples, notes)
+    return Recording(signal, samples, lambda: _chunks(data, shape[0]), events, notes)
 
 
-@lru_cache(maxsize=2)
-def _fields(path: Path, _modified: int, _size: int) -> dict[str, Any]:
-    """Cached, because the editor checks the graph after every edit."""
+def _chunks(data: NDArray[Any] | Path, channels: int) -> Iterator[Array]:
+    size = max(1, CHUNK // channels)
+    if isinstance(data, np.ndarray):
+        yield from (data[start : start + size].astype(np.float64) for start in range(0, len(data), size))
+        return
+    with data.open("rb") as file:
+        while content := file.read(4 * channels * size):
+            yield np.frombuffer(content, "<f4").reshape(-1, channels).astype(np.float64)
+
+
+def _fields(path: Path) -> dict[str, Any]:
     with path.open("rb") as file:
         head = file.read(128)
     if head[126:] not in (b"IM", b"MI"):

@@ -1,0 +1,41 @@
+"""Which source sets run time, and replacing it with another input."""
+
+from pathlib import Path
+
+from flowbsi.engine.flatten import Given, Item
+from flowbsi.engine.nodes import Node
+from flowbsi.engine.wiring import Wiring
+from flowbsi.wires import Signal, accepted
+
+LSL_PREFIX = "lsl:"
+
+
+def is_used(node: Node, wiring: Wiring) -> bool:
+    signals = [port for port, kinds in node.outputs.items() if Signal in accepted(kinds)]
+    return any(start and start.block == node.name and start.port in signals for start in wiring.feeds.values())
+
+
+def candidates(nodes: dict[str, Node], wiring: Wiring) -> list[str]:
+    """The sources of a signal, in order. Those whose signal goes nowhere, or that follow the clock, come last."""
+    sources = [
+        node
+        for node in nodes.values()
+        if not node.inputs and any(Signal in accepted(port) for port in node.outputs.values())
+    ]
+    return [node.name for node in sorted(sources, key=lambda node: (node.follows_clock, not is_used(node, wiring)))]
+
+
+def reader_of(recording: Path) -> str:
+    return "FromEEGLAB" if recording.suffix.lower() == ".set" else "FromFile"
+
+
+def replace_source(item: Item, input: str) -> None:
+    """A block of the same type keeps its other parameters, such as the rate of a CSV file."""
+    if input.startswith(LSL_PREFIX):
+        kind, key, value = "LSLInlet", "name", input.removeprefix(LSL_PREFIX)
+    else:
+        kind, key, value = reader_of(Path(input)), "path", input
+    # What picked out the old stream would rule out the new one.
+    chose_the_old = ("type", "source_id", "host", "rate", "labels") if key == "name" else ()
+    kept = {name: given for name, given in item.given.items() if item.type == kind and name not in chose_the_old}
+    item.type, item.given = kind, kept | {key: Given(value, Path.cwd())}

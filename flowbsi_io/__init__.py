@@ -1,0 +1,1 @@
+"""What the engine's recorder and the file blocks both need. It imports neither, and is internal."""

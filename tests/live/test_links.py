@@ -1,0 +1,148 @@
+"""TCP, UDP and serial, against plain sockets on loopback and a pseudo-terminal."""
+
+import os
+import socket
+import struct
+import threading
+
+import numpy as np
+import pytest
+
+import flowbsi
+from flowbsi import Graph, RunError
+from support import free_port, noise, play, refusal, wait_until
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+X = noise(20, 2)
+TEXT = "".join(f"{a!r},{b!r}\n" for a, b in X.tolist()).encode()
+
+
+def received(kind, send, stop=0.2, **params):
+    """`send` is called once the block is listening."""
+    run = flowbsi.Run(Graph(stop=stop).add("in", kind, **{"labels": ["a", "b"], "rate": 100, **params}))
+    block = run._engine.plan.nodes["in"].block
+    thread = threading.Thread(target=lambda: send(run) if wait_until(lambda: hasattr(block, "reader")) else None)
+    thread.start()
+    try:
+        return run.execute()
+    finally:
+        thread.join()
+
+
+@pytest.fixture
+def terminal():
+    tty = pytest.importorskip("tty")
+    ours, theirs = os.openpty()
+    tty.setraw(theirs)
+    with os.fdopen(ours, "r+b", buffering=0) as near, os.fdopen(theirs, "rb") as far:
+        yield near, os.ttyname(far.fileno())
+
+
+@pytest.mark.parametrize(
+    ("format", "content"), [("text", TEXT), ("float32", X.astype("<f4").tobytes())], ids=["text", "float32"]
+)
+def test_tcp_takes_frames_however_they_are_cut_and_from_a_sender_that_comes_back(format, content):
+    port, half = free_port(), content.index(b"\n", len(content) // 2) + 1 if format == "text" else 80
+
+    def send(run):
+        assert run._engine.plan.nodes["in"].block.link._server.getsockname()[0] == "127.0.0.1"
+        for part in (content[:half] + b"12", content[half:]):
+            with socket.create_connection(("127.0.0.1", port)) as peer:
+                for start in range(0, len(part), 7):
+                    peer.sendall(part[start : start + 7])
+
+    np.testing.assert_allclose(received("TCPReceive", send, port=port, format=format)["in"].data, X, rtol=1e-7)
+
+
+def test_udp_with_numbers_marks_losses_and_drops_what_comes_twice_or_too_late():
+    port = free_port()
+
+    def send(_):
+        with socket.socket(type=socket.SOCK_DGRAM) as peer:
+            for number in [2**32 - 2, 2**32 - 1, 0, 1, 1, 4, 3, 5]:
+                peer.sendto(struct.pack("<Iff", number, number % 16, -1), ("127.0.0.1", port))
+
+    result = received("UDPReceive", send, stop=0.08, port=port, format="float32", numbered=True)
+    np.testing.assert_array_equal(result["in"].data[:, 0], [14, 15, 0, 1, np.nan, np.nan, 4, 5])
+    assert (result["in.events"].values, result.report["blocks"]["in"]["lost_samples"]) == (["gap"], 2)
+
+
+def test_lines_are_events_where_there_are_no_labels():
+    port = free_port()
+
+    def send(run):
+        with socket.socket(type=socket.SOCK_DGRAM) as peer:
+            for datagram in (b"go\r\n7\n", b"caf\xe9"):
+                peer.sendto(datagram, ("127.0.0.1", port))
+        wait_until(lambda: len(run._collectors["in.events"].parts) == 3)
+        run.stop()
+
+    assert received("UDPReceive", send, stop=None, port=port, labels=[])["in"].values == ["go", 7, "café"]
+
+
+def test_serial_reads_an_arduinos_lines_and_flags_a_bad_one(terminal):
+    near, device = terminal
+    result = received("SerialRead", lambda _: near.write(b"3\r\n1, 2\r\n\r\n3\t4\r\n"), 0.03, device=device, unit="mV")
+    np.testing.assert_array_equal(result["in"].data, [[np.nan, np.nan], [1000, 2000], [3000, 4000]])
+    assert "'3' is not 2 numbers" in result.report["warnings"][0]
+
+
+def test_an_unplugged_serial_port_stops_the_run(terminal):
+    near, device = terminal
+    with pytest.raises(RunError, match="in: The link has failed"):
+        received("SerialRead", lambda _: near.close(), device=device)
+
+
+def sending(kind, source="in", **params):
+    return play(X, events=[(0.05, "two\nlines"), (0.1, 7)]).add("out", kind, **params).connect(source, "out")
+
+
+@pytest.mark.parametrize(
+    ("source", "params", "expected"),
+    [
+        ("in", {}, TEXT),
+        (
+            "in",
+            {"format": "float32", "numbered": True},
+            b"".join(struct.pack("<Iff", i, *row) for i, row in enumerate(X)),
+        ),
+        ("in.events", {}, b"two lines\n7\n"),
+    ],
+    ids=["text", "float32", "events"],
+)
+def test_what_is_sent_has_the_documented_framing(source, params, expected):
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        flowbsi.run(sending("TCPSend", source, port=server.getsockname()[1], **params))
+        with server.accept()[0] as peer, peer.makefile("rb") as stream:
+            assert stream.read() == expected
+    with socket.socket(type=socket.SOCK_DGRAM) as peer:
+        peer.bind(("127.0.0.1", 0))
+        peer.settimeout(30)
+        flowbsi.run(sending("UDPSend", source, port=peer.getsockname()[1], **params))
+        got = b""
+        while len(got) < len(expected):
+            got += peer.recv(2000)
+    assert got == expected
+
+
+def test_a_serial_port_gets_nothing_unless_the_run_is_armed_and_never_in_a_replay(terminal):
+    near, device = terminal
+    os.set_blocking(near.fileno(), False)
+    graph = sending("SerialWrite", "in.events", device=device)
+    assert "not armed" in flowbsi.run(graph).report["warnings"][0]
+    assert near.read() is None
+    flowbsi.run(graph, arm=True, record="run.xdf")
+    got = bytearray()
+    wait_until(lambda: got.extend(near.read() or b"") or got.endswith(b"7\n"))
+    assert got == b"two lines\n7\n"
+    flowbsi.replay("run.xdf", "again")
+    assert near.read() is None
+
+
+def test_a_link_that_cannot_be_opened_or_has_no_receiver_says_so():
+    with pytest.raises(RunError, match="out: It cannot connect to 127.0.0.1"):  # noqa: RUF043
+        flowbsi.run(sending("TCPSend", port=free_port()))
+    with pytest.raises(RunError, match="It cannot open no-such-port"):
+        flowbsi.run(sending("SerialWrite", device="no-such-port"), arm=True)
+    assert flowbsi.run(sending("TCPSend", port=free_port(), role="listen")).report["blocks"]["out"]["unsent"] == 20
+    assert "host must be" in refusal(Graph().add("in", "UDPReceive", host=""))
