@@ -69,7 +69,8 @@ def latency() -> bool:
     bare, own, recording = (1e6 * np.percentile(np.concatenate(each), [50, 99]) for each in zip(*rounds, strict=True))
 
     def figure(times: np.ndarray) -> str:
-        return f"median {times[0]:.0f} µs ({times[0] / bare[0]:.2f} × bare), p99 {times[1]:.0f} µs ({times[1] / bare[1]:.2f} ×)"
+        median, p99 = times / bare
+        return f"median {times[0]:.0f} µs ({median:.2f} × bare), p99 {times[1]:.0f} µs ({p99:.2f} ×)"
 
     print(f"A bare pylsl relay: median {bare[0]:.0f} µs, p99 {bare[1]:.0f} µs")
     print(f"LSL in, band-pass, LSL out, with --record: {figure(recording)}")

@@ -29,10 +29,10 @@ def peak(*arguments: str) -> float:
 
 def brainvision(seconds: int) -> str:
     channels = "".join(f"Ch{i + 1}=E{i + 1},,1,µV\n" for i in range(CHANNELS))
+    common = f"DataFile=a.eeg\nDataFormat=BINARY\nDataOrientation=MULTIPLEXED\nNumberOfChannels={CHANNELS}"
     Path("a.vhdr").write_text(
-        "Brain Vision Data Exchange Header File Version 1.0\n[Common Infos]\nCodepage=UTF-8\nDataFile=a.eeg\n"
-        f"DataFormat=BINARY\nDataOrientation=MULTIPLEXED\nNumberOfChannels={CHANNELS}\nSamplingInterval={10**6 // RATE}\n"
-        f"[Binary Infos]\nBinaryFormat=IEEE_FLOAT_32\n[Channel Infos]\n{channels}",
+        f"Brain Vision Data Exchange Header File Version 1.0\n[Common Infos]\nCodepage=UTF-8\n{common}\n"
+        f"SamplingInterval={10**6 // RATE}\n[Binary Infos]\nBinaryFormat=IEEE_FLOAT_32\n[Channel Infos]\n{channels}",
         encoding="utf-8",
     )
     with Path("a.eeg").open("wb") as file:

@@ -62,7 +62,7 @@ class Recorder:
         self.sources = recorded_sources(plan)
         self.wires: dict[End, Any] = {End(n, port): w for n in self.sources for port, w in plan.nodes[n].gives.items()}
         self._lines: list[dict[str, Any]] = []
-        self._synced, self._failed = monotonic(), False
+        self._synced, self._failed, self._stepped = monotonic(), False, False
 
     def start(self) -> None:
         self._file = self.path.open("xb", buffering=0)
@@ -88,7 +88,7 @@ class Recorder:
         """One value for each of `wires`; None once its source has ended."""
         span, timeline = self.plan.span, self.plan.timeline
         step = span.begin, span.end, span.ticks_per_second, timeline.origin, timeline.speed
-        lines, self._lines = self._lines, []
+        lines, self._lines, self._stepped = self._lines, [], True
         try:
             self._background.put((step, values, lines), sum(getattr(value, "nbytes", 100) for value in values))
         except OSError as error:
@@ -105,6 +105,8 @@ class Recorder:
                 raise self._fault(error) from error
         finally:
             self._file.close()
+            if not self._stepped:
+                self.path.unlink()
 
     def _fault(self, error: OSError) -> BlockError:
         self._failed = True

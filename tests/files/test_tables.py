@@ -79,13 +79,26 @@ def test_an_unknown_rate_unit_or_encoding_names_the_parameter():
 @pytest.mark.parametrize(
     ("row", "cause"),
     [
-        (["0.040", "1.5", "oops", ""], "Line 12 of"),
+        (["0.040", "1.5", "oops", ""], "is not a number"),
         (["0.040", "1,5", "2.5", "3"], "has 5 cells"),
+        (["#DIV/0!", "1.5", "2.5", ""], "is not a time"),
         (["soon", "1.5", "2.5", ""], "is not a time"),
     ],
 )
-def test_a_bad_row_is_refused_with_its_line(row, cause):
-    assert cause in refused(save([*ROWS[:11], row, *ROWS[12:]]))
+@pytest.mark.parametrize("place", [1, 11])
+def test_a_bad_row_is_refused_with_its_line_even_if_it_is_the_first(row, cause, place):
+    text = refused(save([*ROWS[:place], row, *ROWS[place + 1 :]]))
+    assert cause in text
+    assert f"Line {place + 1} of" in text
+
+
+def test_a_row_with_no_time_does_not_change_the_rate():
+    assert read(save([ROWS[0], ["", *ROWS[1][1:]], *ROWS[2:]]))[0].rate == 250
+
+
+def test_channels_named_by_numbers_are_a_header():
+    signal, _, _ = read(save([["time", "1", "2"], *(row[:3] for row in ROWS[1:])]))
+    assert (signal.labels, len(signal.data)) == (["1", "2"], 60)
 
 
 def test_missing_cells_are_nan_and_half_a_last_line_is_left_out():

@@ -141,10 +141,7 @@ class Clock:
         lost = 0
         for begin, end in zip(edges, edges[1:], strict=False):  # noqa: RUF007
             lost += missing.get(begin, 0)
-            x, y = np.arange(end - begin) - (end - begin - 1) / 2, stamps[begin:end] - stamps[begin]
-            period = float(x @ y / (x @ x)) if end - begin > 1 else 0
-            period = period if period * rate > 0.1 else 1 / rate
-            self._stretches.append((begin + lost, end - begin, float(stamps[begin] + y.mean() + period * x[0]), period))
+            self._stretches.append((begin + lost, end - begin, *_line(stamps[begin:end], rate)))
 
     @property
     def rate(self) -> float:
@@ -169,3 +166,14 @@ class Clock:
             numbers = first[which, 0] + within[which, np.arange(len(which))]
             found[start : start + size] = np.minimum(numbers, np.r_[first[1:, 0], np.inf][which])
         return found
+
+
+def _line(stamps: Array, rate: float) -> tuple[float, float]:
+    """The least-squares first stamp and period. In parts, so that a long recording needs no further memory."""
+    count, middle, total, moment = len(stamps), (len(stamps) - 1) / 2, 0.0, 0.0
+    for start in range(0, count, 8192):
+        part = stamps[start : start + 8192] - stamps[0]
+        total, moment = total + part.sum(), moment + part @ (np.arange(start, start + len(part)) - middle)
+    period = 12 * moment / (count**3 - count) if count > 1 else 0
+    period = period if period * rate > 0.1 else 1 / rate
+    return float(stamps[0] + total / count - period * middle), float(period)

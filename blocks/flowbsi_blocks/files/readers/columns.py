@@ -64,9 +64,8 @@ def seconds_of(sheet: Sheet, cell: str) -> float:
 
 def identify(sheet: Sheet) -> Columns:
     headers, preamble = sheet.headers, "\n".join(sheet.preamble)
-    unit_row = len(headers) == 2 and any(microvolts_in(cell.strip("()[]")) for cell in headers[1])
-    names = headers[0 if unit_row else -1] if headers else []
-    width = max(map(len, [names, *sheet.sample[:1]]))
+    names = headers[-1] if headers else []
+    width = len(names) or len(sheet.sample[0])
     columns = Columns([*names, *[""] * (width - len(names))])
     said = re.search(
         r"(?:sampl\w* ?(?:rate|freq\w*)|s?rate|\bfs)\W*(?:hz\W*)?(\d+(?:[.,]\d+)?) ?(k?)", preamble, re.IGNORECASE
@@ -78,7 +77,7 @@ def identify(sheet: Sheet) -> Columns:
     common = "uV" if keys >= _MUSE or re.search(r"microvolt|\b[uµμ]V\b", preamble) else ""
     for index, written in enumerate(columns.names):
         name, unit = _name_and_unit(written)
-        unit = headers[1][index].strip("()[]") if unit_row and index < len(headers[1]) else unit
+        unit = (sheet.units[index] if index < len(sheet.units) else "") or unit
         cells = [row[index] for row in sheet.sample if index < len(row) and row[index].casefold() not in MISSING]
         if _TIME.fullmatch(key(name)):
             if columns.time is None:
@@ -88,7 +87,7 @@ def identify(sheet: Sheet) -> Columns:
             columns.markers.append(index)
         elif (names and _COUNTER.fullmatch(key(name)) and (name or index == 0)) or not (name or cells):
             continue
-        elif 2 * sum(map(sheet.is_number, cells)) < len(cells):
+        elif 10 * sum(map(sheet.is_number, cells)) < len(cells):
             sheet.notes.append(f"The column {written or index + 1!r} holds text, and is left out.")
         elif "raw tp9" not in keys or key(name).startswith(("raw ", "aux")):
             columns.channels[index] = Channel(unescaped(name), "", unit or common)
@@ -96,7 +95,7 @@ def identify(sheet: Sheet) -> Columns:
 
 
 def _name_and_unit(written: str) -> tuple[str, str]:
-    if found := _UNIT.fullmatch(written):
+    if found := _UNIT.fullmatch(written.replace("（", "(").replace("）", ")")):
         unit = found[2] or found[3] or ""
         # "Oz (2)" is a label, not a unit.
         if microvolts_in(unit) or (key(unit) in _SECONDS and _TIME.fullmatch(key(found[1]))):

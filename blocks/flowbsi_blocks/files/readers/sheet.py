@@ -11,6 +11,7 @@ from itertools import islice
 from pathlib import Path
 
 from flowbsi_blocks.files.readers.recording import Unreadable
+from flowbsi_blocks.streams.units import microvolts_in
 
 Row = tuple[int, list[str]]
 
@@ -58,6 +59,19 @@ class Sheet:
         self.headers: list[list[str]] = []
         while above and len(self.headers) < 2 and sum(map(bool, above[-1])) > max(width / 2, width > 1):
             self.headers.insert(0, above.pop())
+        #: A row of units below the names, if there is one.
+        self.units: list[str] = []
+        if len(self.headers) == 2:
+            names, below = self.headers
+            if (
+                _names_time(names)
+                and not _names_time(below)
+                and any(map(self.is_number, below + re.findall(r"\d+", below[0])))
+            ):
+                # The first row of data, with a bad cell.
+                self.headers, self.first_line = [names], rows[start - 1][0]
+            elif (_names_time(names) and not _names_time(below)) or any(microvolts_in(c.strip("()[]")) for c in below):
+                self.headers, self.units = [names], [cell.strip("()[]") for cell in below]
         self.preamble += [" ".join(cells) for cells in above + self.headers[:-1]]
 
     def number(self, cell: str) -> float:
@@ -159,17 +173,26 @@ class Sheet:
         late = [columns for columns in numeric[len(rows) // 2 :] if columns] or [set()]
         usual = {i for i, count in Counter(i for columns in late for i in columns).items() if 2 * count >= len(late)}
         for index, (_, cells) in enumerate(rows):
-            worded = any(
+            hits = len(usual & numeric[index])
+            words = sum(
                 i < len(cells) and i not in numeric[index] and cells[i].casefold() not in MISSING for i in usual
             )
-            if usual & numeric[index] and (not worded or index >= _SAMPLE_LINES // 4):
+            # Channels may be named by numbers, as pandas does.
+            counted = cells in ([str(i) for i in range(len(cells))], ["", *map(str, range(len(cells) - 1))])
+            named = _names_time(cells) or (counted and len(cells) > 2 and not index)
+            # One bad cell does not make a row a title: it must be refused, not passed over.
+            if hits > words and not named:
                 return index
         return len(rows)
 
 
+def _names_time(cells: list[str]) -> bool:
+    return any(re.match(r"(time|onset|t$)", cell, re.IGNORECASE) and ":" not in cell for cell in cells)
+
+
 def _is_comment(line: str) -> bool:
-    start = line.lstrip().lstrip('"')[:4].casefold()
-    return (start.startswith(("%", "#", "sep=", "```")) and start != "#n/a") or start.startswith("//")
+    # A row may begin with a spreadsheet's error, such as #DIV/0!
+    return bool(re.match(r'\s*"?(%|//|sep=|```|#(?!N/A|[A-Z/0]+[!?]))', line))
 
 
 def _spaced(line: str, separator: str) -> str:

@@ -100,7 +100,7 @@ class Table:
             sheet.notes.append(f"Line {short[0]} lacks some channels, which are NaN there.")
 
     def recording(self, options: Options) -> Recording:
-        notes, times = self.sheet.notes, np.frombuffer(self.times)[: self.count]
+        notes, times = self.sheet.notes, np.asarray(self.times)[: self.count]
         rate, gaps = options.rate or self.columns.rate, list[tuple[int, int]]()
         if self.columns.time is not None:
             rate, gaps = self._from_stamps(times, rate)
@@ -157,12 +157,15 @@ class Table:
                 raise Unreadable(f"Line {line} of {self.sheet.path}: {cell[:40]!r} is not a time.") from None
 
     def _from_stamps(self, times: Array, stated: float | None) -> tuple[float | None, list[tuple[int, int]]]:
-        path, known = self.sheet.path, np.flatnonzero(np.isfinite(times))
-        if len(known) > 1:
-            times = np.interp(np.arange(len(times)), known, times[known])
+        path, known = self.sheet.path, np.isfinite(times)
+        if 1 < known.sum() < len(times):
+            # A row with no time lies on the line through the others.
+            rows, there = np.arange(len(times)), np.flatnonzero(known)
+            slope = (times[there[-1]] - times[there[0]]) / (there[-1] - there[0])
+            times = np.interp(rows, there, times[there] - slope * there) + slope * rows
         # Over many rows, since stamps come in bursts or are rounded.
-        lag = max(1, min(len(times) // 8, 256))
-        step = float(np.median(times[lag:] - times[:-lag])) / lag if len(known) > 1 else 0
+        lag, every = max(1, min(len(times) // 8, 256)), 1 + len(times) // 4096
+        step = float(np.median(times[lag::every] - times[:-lag:every])) / lag if known.sum() > 1 else 0
         if step <= 0:
             if stated and step == 0:
                 return stated, []
@@ -173,14 +176,12 @@ class Table:
             if stated:
                 return stated, []
             raise Unreadable(f"The times in {path} go up by {step:g} a row, in an unknown unit. Set rate.", "rate")
-        clock = Clock((times - times[0]) * tick, 1 / (step * tick))
+        times -= times[0]
+        times *= tick
+        clock = Clock(times, 1 / (step * tick))
         if clock.resets:
             self.sheet.notes.append(f"Its times jump after {clock.resets[0]} rows. The parts are played end to end.")
-        measured = (
-            (len(times) - 1) / (times[-1] - times[0]) / tick
-            if len(times) < 100 and not (clock.gaps or clock.resets)
-            else clock.rate
-        )
+        measured = (len(times) - 1) / times[-1] if len(times) < 100 and not (clock.gaps or clock.resets) else clock.rate
         if stated and abs(measured / stated - 1) > 0.01:
             self.sheet.notes.append(f"Its times show {measured:.4g} Hz, not the {stated:g} Hz that it is played at.")
         # Times rounded to the millisecond leave the rate of a short table that much in doubt.

@@ -148,14 +148,14 @@ def _stamps(reader: Reader, stream: Stream) -> tuple[Array, list[int]]:
         return stamps, []
     written, times, offsets = np.array(stream.offsets).T
     groups = np.split(np.arange(len(times)), np.flatnonzero(np.abs(np.diff(offsets)) > _OFFSET_JUMP) + 1)
-    edges, steps = [0], np.diff(stamps)
+    edges = [0]
     for before, after in zip(groups, groups[1:], strict=False):  # noqa: RUF007
         # The reset is at the first stamp that lies nearer to the later offsets' times than to the earlier ones'.
         rest = stamps[edges[-1] :]
         away = [np.maximum(times[g].min() - rest, rest - times[g].max()).clip(0) for g in (before, after)]
         nearer = edges[-1] + int(np.r_[away[1] < away[0], True].argmax())
         # Where the two clocks' times overlap that says nothing, but then the stamps jump back.
-        back = edges[-1] + 1 + np.flatnonzero(steps[edges[-1] :] < -_OFFSET_JUMP)
+        back = edges[-1] + 1 + np.flatnonzero(np.diff(rest) < -_OFFSET_JUMP)
         edges.append(
             int(back[np.abs(back - written[after[0]]).argmin()])
             if len(back) and times[after[0]] < times[before[-1]]
@@ -163,7 +163,8 @@ def _stamps(reader: Reader, stream: Stream) -> tuple[Array, list[int]]:
         )
     for group, begin, end in zip(groups, edges, [*edges[1:], len(stamps)], strict=True):
         centre, level, slope = _robust_line(times[group], offsets[group])
-        stamps[begin:end] += level + slope * (stamps[begin:end] - centre)
+        stamps[begin:end] *= 1 + slope
+        stamps[begin:end] += level - slope * centre
     return stamps, sorted({edge for edge in edges if 0 < edge < len(stamps)})
 
 
