@@ -138,3 +138,16 @@ def test_any_text_gives_samples_or_a_sentence(parts):
     except GraphError as error:
         outcome = str(error)
     assert outcome == "finished" or "Error" not in outcome
+
+
+def test_numpys_header_in_a_comment_names_the_columns():
+    np.savetxt("a.csv", np.c_[np.arange(60) / 250, X], delimiter=",", header="time,Cz,Pz")
+    signal, _, _ = read("a.csv")
+    assert (list(signal.labels), signal.rate) == (["Cz", "Pz"], 250)
+    np.testing.assert_array_equal(signal.data, X)
+
+
+def test_times_that_could_be_milliseconds_are_flagged_and_rate_settles_it():
+    save([["time", "Cz"], *([str(i / 2.048), "10"] for i in range(1000))])
+    assert "As seconds they give 2.048 Hz" in read("a.csv")[2]
+    assert read("a.csv", rate=2048)[0].rate == 2048

@@ -304,3 +304,11 @@ def test_a_graph_that_sends_keeps_real_time(name):
     report = flowbsi.run(play(noise(30)).add("out", "LSLOutlet", name=name).connect("in", "out")).report
     assert report["realtime"]
     assert time.monotonic() - began >= 0.3
+
+
+def test_a_sender_far_off_its_rate_is_reported_and_pauses_need_not_count_as_losses(name, monkeypatch):
+    monkeypatch.setattr("flowbsi_blocks.streams.source._SETTLED", 1)
+    with lsl_sender({"name": name, "rate": 200, "speed": 0.9, "drop": [[390, 394]]}):
+        result = flowbsi.run(inlet(name, stop=2, find_gaps=False))
+    np.testing.assert_array_equal(result["eeg"].data[:, 0], np.delete(np.arange(404), range(390, 394)))
+    assert warned(result, "samples a second, not the 200 that it declares")

@@ -6,8 +6,9 @@ import pyxdf
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flowbsi_blocks.lsl.connection import Trend
+from flowbsi_blocks.lsl.connection import Connection, Trend
 from flowbsi_blocks.streams.timing import Clock, Timing
+from flowbsi_io.header import Header
 
 
 def placed(stamps, rate, chunk):
@@ -76,3 +77,37 @@ def test_a_delay_that_grows_is_reported_and_jitter_is_not():
 
     assert reports(0) == []
     assert reports(3e-4) == pytest.approx([0.05, 0.1], abs=0.015)
+
+
+@pytest.mark.parametrize("find_gaps", [True, False])
+def test_a_sender_whose_pace_wanders_is_followed_to_within_a_few_samples(find_gaps):
+    numbers = np.arange(7500)
+    stamps = np.cumsum(1.08 + 0.02 * np.sin(numbers / 600)) / 250
+    timing, off_the_line, followed = Timing(250, find_gaps), [], []
+    for number in numbers:
+        timing.add(stamps[[number]], stamps[[number]])
+        off_the_line.append(stamps[number] - timing.origin - timing.period * number)
+        followed.append(off_the_line[-1] - timing.stray)
+    assert timing.count == 7500
+    assert np.abs(followed).max() < 3.5 / 250 < 8 / 250 < np.abs(off_the_line).max()
+
+
+def test_a_steady_senders_jitter_never_moves_the_line():
+    stamps = np.arange(6000) / 256 + np.repeat(np.random.default_rng(1).uniform(0, 0.008, 500), 12)
+    timing = Timing(256)
+    for part in stamps.reshape(-1, 12):
+        timing.add(part, part)
+        assert timing.stray == 0 or timing.count < 256
+
+
+def test_no_second_search_starts_while_a_find_waits(monkeypatch):
+    monkeypatch.setattr(Connection, "_connect", lambda *_: (None, 0.0))
+    monkeypatch.setattr(Connection, "_search", lambda _: None)
+    monkeypatch.setattr(Connection, "_open", set())
+    connection = Connection(Header("a", "EEG", 1, 250, "float32"), None, bool, print)
+    connection._heard, connection._found = -np.inf, ("a find",)
+    connection._search_if_due()
+    assert connection._searcher is None
+    connection._found = None
+    connection._search_if_due()
+    assert connection._searcher is not None

@@ -41,7 +41,7 @@ class Receiver(LiveSource, Framed):
 
     def start(self) -> None:
         self.link = self.open()
-        self.inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self.arrived: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self.expected: float | None = None
         self.closing = False
         self.reader = threading.Thread(target=self._read, daemon=True)
@@ -65,7 +65,7 @@ class Receiver(LiveSource, Framed):
 
     def _next(self, timeout: float) -> Any:
         try:
-            item = self.inbox.get(timeout=timeout)
+            item = self.arrived.get(timeout=timeout)
         except queue.Empty:
             return None
         if isinstance(item, Exception):
@@ -88,9 +88,9 @@ class Receiver(LiveSource, Framed):
                 if self.labels:
                     self._sort(arrival, *decoder.samples(content))
                 for line in [] if self.labels else decoder.lines(content):
-                    self.inbox.put((arrival, number_or_text(decoded(line))))
+                    self.arrived.put((arrival, number_or_text(decoded(line))))
         except Exception as error:
-            self.inbox.put(error)
+            self.arrived.put(error)
 
     def _sort(self, arrival: float, samples: Array, numbers: Array, bad: list[bytes]) -> None:
         if bad and self.run.count("bad_lines", len(bad)) == len(bad):
@@ -100,7 +100,7 @@ class Receiver(LiveSource, Framed):
             )
         if not self.numbered:
             if len(samples):
-                self.inbox.put((arrival, samples, 0))
+                self.arrived.put((arrival, samples, 0))
             return
         # A line with no number is left out, and the next number shows it as lost.
         samples, numbers = samples[np.isfinite(numbers)], numbers[np.isfinite(numbers)]
@@ -115,7 +115,7 @@ class Receiver(LiveSource, Framed):
                 ahead = 0
             if len(run):
                 self.expected = numbers[start] + len(run)
-                self.inbox.put((arrival - (len(samples) - start - len(run)) / self.rate, run, ahead))
+                self.arrived.put((arrival - (len(samples) - start - len(run)) / self.rate, run, ahead))
 
 
 class TCPReceive(Addressed, Receiver, family="Sources", live=True):

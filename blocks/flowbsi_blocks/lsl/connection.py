@@ -122,9 +122,9 @@ class Connection:
         return stamps + (self._correction + self.rebased)
 
     def _search_if_due(self) -> None:
-        if perf_counter() - self._heard > _SEARCH_AFTER[bool(self.header.rate)] and not (
-            self._searcher and self._searcher.is_alive()
-        ):
+        due = perf_counter() - self._heard > _SEARCH_AFTER[bool(self.header.rate)]
+        # With a find waiting, another search would connect a second time, and samples would come twice.
+        if due and not (self._searcher and self._searcher.is_alive()) and not self._found:
             self._heard = perf_counter()
             self._searcher = threading.Thread(target=self._search, daemon=True)
             self._searcher.start()

@@ -36,6 +36,7 @@ class LSLInlet(LiveSource):
     )
     labels: list[str] = param([], "The channels to expect. They also name those of a stream that gives no labels.")
     timeout: float = param(10, "How long a run waits for the stream to appear.", unit="s", least=0, most=86_400)
+    find_gaps: bool = param(True, "Take late stamps for lost samples. Switch it off for a sender that paces itself.")
 
     @staticmethod
     def discover() -> list[dict[str, Any]]:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+from flowbsi_blocks.arrays import Event
 from flowbsi_io.header import decoded
 
 _NUMBER = re.compile(r"-?(0|[1-9]\d{0,17})(\.\d+)?([eE][-+]?\d{1,2})?", re.ASCII)
@@ -22,3 +23,18 @@ def mark_value(sample: Sequence[Any]) -> str | float:
 def number_or_text(text: str) -> str | float:
     """For formats that do not tell the two apart. "007" stays text."""
     return whole(float(text)) if _NUMBER.fullmatch(text) and len(text) < 16 + 8 * ("." in text) else text
+
+
+class Inbox:
+    """Marks with clock times, kept until the run has got to them. A late one comes at once, with its true time."""
+
+    def __init__(self, run: Any) -> None:
+        self._run = run
+        self._waiting: list[Event] = []
+
+    def due(self, new: list[Event]) -> list[Event]:
+        if not new and not self._waiting:
+            return []
+        timed, end = [(self._run.run_time(stamp), stamp, value) for stamp, value in self._waiting + new], self._run.end
+        self._waiting = [(stamp, value) for time, stamp, value in timed if time >= end]
+        return sorted(((time, value) for time, _, value in timed if time < end), key=lambda event: event[0])

@@ -10,6 +10,7 @@ import numpy as np
 from flowbsi import Block, BlockError, Events, Signal, param
 from flowbsi_blocks.arrays import Array, Event, Queue, take_before
 from flowbsi_blocks.streams.aligning import Interpolator
+from flowbsi_blocks.streams.marks import Inbox
 from flowbsi_blocks.streams.timing import Piece, Timing
 from flowbsi_blocks.streams.units import Plausibility
 
@@ -17,6 +18,8 @@ GAP = "gap"
 _MOST_GAP_WARNINGS = 5
 #: Stamps may jump this many seconds further than the silence before them lasted, and still mark a gap.
 _GAP_MARGIN = 10.0
+#: After this many seconds, a rate that is off by this share is reported.
+_SETTLED, _OFF_RATE = 5.0, 0.02
 
 
 class LiveSource(Block, family="Sources", live=True):
@@ -26,6 +29,7 @@ class LiveSource(Block, family="Sources", live=True):
 
     #: Whether the stamps are the sender's own, so that they show lost samples.
     stamped = True
+    find_gaps = True
 
     def receive(self, timeout: float) -> tuple[Array, Array, int] | None:
         """Stamps, on `perf_counter`; samples; and how many are known to be lost before them."""
@@ -45,11 +49,13 @@ class LiveSource(Block, family="Sources", live=True):
 
     def start(self) -> None:
         self.marks: list[Event] = []
+        self.inbox = Inbox(self.run)
         self.gaps: deque[Event] = deque()
         self.heard = perf_counter()
         self.silence = 0.0
         if signal := self.output:
-            self.timing = Timing(float(signal.rate), self.stamped)
+            self.timing = Timing(float(signal.rate), self.stamped and self.find_gaps)
+            self.next_look = _SETTLED * self.timing.rate
             self.queue = Queue(signal.shape)
             self.aligner = Interpolator([kind == "stim" for kind in signal.types])
             self.plausibility = Plausibility(signal, self.run.warn)
@@ -65,12 +71,7 @@ class LiveSource(Block, family="Sources", live=True):
         if signal := self.output:
             due = self.run.samples(signal.rate)
             chunk = self.queue.take(len(due)) if self.run.is_clock else self._aligned(signal, due)
-        events = []
-        self.marks += self.receive_marks()
-        if self.marks:
-            timed, end = [(self.run.run_time(stamp), stamp, value) for stamp, value in self.marks], self.run.end
-            events = sorted(((time, value) for time, _, value in timed if time < end), key=lambda event: event[0])
-            self.marks = [(stamp, value) for time, stamp, value in timed if time >= end]
+        events, self.marks = self.inbox.due(self.marks + self.receive_marks()), []
         if self.gaps:
             events = sorted(events + take_before(self.gaps, self.run.end), key=lambda event: event[0])
         return (chunk, events) if self.output or "signal" in self.ports()[1] else events
@@ -87,7 +88,8 @@ class LiveSource(Block, family="Sources", live=True):
         # Only as far as needed: after a stall of the clock, minutes of samples may be waiting.
         while self._listen(0) and timing.origin + timing.period * timing.count < stamps[-1] + 1:
             pass
-        numbers = (stamps - timing.origin) / timing.period if timing.count else np.full(len(due), -1.0)
+        origin = timing.origin + timing.stray * self.stamped
+        numbers = (stamps - origin) / timing.period if timing.count else np.full(len(due), -1.0)
         if late := int((numbers > self.aligner.count - 1).sum()) * bool(timing.count):
             self.run.count("late_samples", late)
             self.run.warn(
@@ -119,8 +121,15 @@ class LiveSource(Block, family="Sources", live=True):
         for piece in self.timing.add(stamps, samples, self.silence + _GAP_MARGIN):
             self._take(piece, number)
             number += piece.missing + len(piece.samples)
+        timing = self.timing
         if self.run.is_clock:
-            self.run.set_clock(self.timing.origin, self.timing.period * self.timing.rate)
+            self.run.set_clock(timing.origin + timing.stray * self.stamped, timing.period * timing.rate)
+        if timing.count > self.next_look and abs(timing.period * timing.rate - 1) > _OFF_RATE:
+            self.next_look = math.inf
+            self.run.warn(
+                f"It sends {1 / timing.period:.4g} samples a second, not the {timing.rate:g} that it declares. "
+                "Run time, filters and spectra are off by as much."
+            )
 
     def _take(self, piece: Piece, number: int) -> None:
         if piece.reset and self.stamped:

@@ -12,6 +12,8 @@ from flowbsi_blocks.arrays import Array
 _MEMORY, _WARM_UP, _CONFIRM = 30.0, 0.5, 0.25
 #: A jump back by more than this many seconds is a reset of the sender's clock.
 _RESET = 1.0
+#: Stamps that stay further from the line than a period, and than this many seconds, come from no steady clock.
+_STRAY = 0.004
 
 
 class Piece(NamedTuple):
@@ -38,6 +40,13 @@ class Timing:
         self._seen = 0
         # Weighted means and sums of squares of (number, stamp − number / rate), and the mean square error.
         self._weight = self._x = self._y = self._xx = self._xy = self._square = 0.0
+        self._lean = 0.0
+
+    @property
+    def stray(self) -> float:
+        """How far the latest stamps lie off the line, beyond what jitter explains. It is 0 for a steady sender."""
+        beyond = abs(self._lean) - max(self.period, _STRAY)
+        return math.copysign(beyond, self._lean) if beyond > 0 else 0.0
 
     @property
     def holding(self) -> bool:
@@ -65,7 +74,8 @@ class Timing:
             if not taken:
                 window = off[: self._confirm]
                 if off[0] < 0 or off[0] > longest_gap or not self.find_gaps:
-                    self._weight, reset = 0.0, True
+                    self.skip(0)
+                    reset = True
                     continue
                 taken = int((window <= tolerance).argmax())
                 if not taken and len(window) < self._confirm and not last_call and not missing and not reset:
@@ -90,7 +100,7 @@ class Timing:
     def skip(self, lost: int) -> None:
         """The line keeps its slope, and starts again from the next stamp."""
         self.count += lost
-        self._weight = 0.0
+        self._weight = self._lean = 0.0
 
     def _tolerance(self) -> float:
         if not self.find_gaps:
@@ -114,6 +124,7 @@ class Timing:
         self.period = (1 + min(max(slope * self.rate, -0.9), 9)) / self.rate
         self.origin = self._y - (self.period - 1 / self.rate) * self._x
         self.count, self._seen = self.count + count, self._seen + count
+        self._lean += (error - self._lean) * min(0.2, count / (_WARM_UP * self.rate))
         self._square += (square - self._square) * min(1, count / min(self._seen, 5 * self.rate + 50))
 
 

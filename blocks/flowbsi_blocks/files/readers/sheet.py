@@ -59,6 +59,11 @@ class Sheet:
         self.headers: list[list[str]] = []
         while above and len(self.headers) < 2 and sum(map(bool, above[-1])) > max(width / 2, width > 1):
             self.headers.insert(0, above.pop())
+        # NumPy's savetxt writes the header as a comment.
+        last = next((line for number, line in lines if number == self.first_line - 1 and line.startswith("#")), "#")
+        names = _split(last.lstrip("# "), self.separator)
+        if not self.headers and len(names) == width > 1 and _names_time(names):
+            self.headers = [names]
         #: A row of units below the names, if there is one.
         self.units: list[str] = []
         if len(self.headers) == 2:
@@ -90,20 +95,29 @@ class Sheet:
         except ValueError:
             return False
 
+    def every_row(self) -> Iterator[Row]:
+        """For a table of words, in which no row can be told from a header by its numbers."""
+        return ((number, list(map(tidy, cells))) for number, cells in self._rows_from(0))
+
     def rows(self) -> Iterator[Row]:
         """The data's rows with their line numbers, less empty ones, comments and repeats of the header."""
+        for number, cells in self._rows_from(self.first_line):
+            named = any(tidy(cells[0]) == header[0] for header in self.headers)
+            if not (named and list(map(tidy, cells)) in self.headers):
+                yield number, cells
+
+    def _rows_from(self, first_line: float) -> Iterator[Row]:
         number = 0
 
         def lines() -> Iterator[str]:
             nonlocal number
             for number, line in self._lines():
-                if number >= self.first_line and not _is_comment(line):
+                if number >= first_line and not _is_comment(line):
                     yield _spaced(line, self.separator)
 
         try:
             for cells in csv.reader(lines(), delimiter=self.separator, skipinitialspace=True):
-                named = cells and any(tidy(cells[0]) == header[0] for header in self.headers)
-                if any(map(tidy, cells)) and not (named and list(map(tidy, cells)) in self.headers):
+                if any(map(tidy, cells)):
                     yield number, cells
         except csv.Error as error:
             raise Unreadable(f"Line {number} of {self.path} is damaged ({error}).") from error

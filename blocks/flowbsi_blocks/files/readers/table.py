@@ -19,6 +19,8 @@ from flowbsi_blocks.streams.units import described
 
 #: A measured rate this near to a whole number is that number.
 _NEAR = 5e-4
+#: Steps of time above this would be a usual rate in milliseconds too.
+_SLOW = 0.03
 
 
 def read(path: Path, options: Options) -> Recording:
@@ -176,6 +178,10 @@ class Table:
             if stated:
                 return stated, []
             raise Unreadable(f"The times in {path} go up by {step:g} a row, in an unknown unit. Set rate.", "rate")
+        if not (self.columns.tick or stated) and tick == 1 and step > _SLOW and times[0] < 1e8:
+            self.sheet.notes.append(
+                f"Its times have no unit. As seconds they give {1 / step:.4g} Hz; if they are milliseconds, set rate."
+            )
         times -= times[0]
         times *= tick
         clock = Clock(times, 1 / (step * tick))
