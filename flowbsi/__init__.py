@@ -11,6 +11,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Block",
     "BlockError",
+    "Chart",
     "Events",
     "Graph",
     "GraphError",
@@ -28,6 +29,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from flowbsi.block import Block
+    from flowbsi.chart.model import Chart
     from flowbsi.engine.api import Run, check, replay, run
     from flowbsi.errors import BlockError, GraphError, RunError
     from flowbsi.graph import Graph
@@ -39,6 +41,7 @@ else:
     # Imported on first use, so that `flowbsi --help` does not wait for NumPy.
     _HOMES = {
         "block": ["Block"],
+        "chart.model": ["Chart"],
         "engine.api": ["Run", "check", "replay", "run"],
         "errors": ["BlockError", "GraphError", "RunError"],
         "graph": ["Graph"],

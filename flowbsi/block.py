@@ -34,6 +34,8 @@ class Declaration:
     sends: bool = False
     #: A sink that drives hardware. It is left out unless the run is armed.
     device: bool = False
+    #: It may end the run, and acts on single events, so automatic steps stay short.
+    ends_run: bool = False
     #: The Qt widget, as "module:Class", that shows what its `frame` returns.
     view: str = ""
     params: dict[str, Param] = field(default_factory=dict)
@@ -64,7 +66,9 @@ class Block:
         own = {name: value for name, value in vars(cls).items() if isinstance(value, Param)}
         hints = get_type_hints(cls) if own else {}
         for name, declared in own.items():
-            if name in ("run", "emit", "absorb", "frame", "response", "wait", "discover") or hasattr(Block, name):
+            if name in ("run", "emit", "absorb", "frame", "response", "wait", "discover", "standalone") or hasattr(
+                Block, name
+            ):
                 raise TypeError(f"{cls.__name__}: a parameter cannot be called {name!r}")
             if name not in hints:
                 raise TypeError(f"{cls.__name__}.{name} needs a type, as in `{name}: float = param(...)`")

@@ -4,13 +4,15 @@ import hashlib
 from collections import Counter
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, Literal, NoReturn
+from pathlib import Path
+from typing import Any, Literal, NoReturn, TypeVar
 
 import numpy as np
 
 from flowbsi.errors import Undescribed
 from flowbsi.timebase import Number, Span, Timeline, exact
 
+T = TypeVar("T")
 Mode = Literal["edit", "check", "run"]
 
 
@@ -24,19 +26,24 @@ class Setting:
     clock: Any = None
     clock_rate: Fraction | None = None
     paced: bool = False
+    #: Whether anything comes from outside; in a replay, whether anything did.
+    live: bool = False
     stopping: bool = False
+    finished: bool = False
+    shared: dict[type, Any] = field(default_factory=dict)
 
 
 class Context:
     """A block's `self.run`."""
 
-    def __init__(self, name: str, setting: Setting, seed: tuple[int, str], is_clock: bool) -> None:
-        self.name, self.is_clock = name, is_clock
+    def __init__(self, name: str, setting: Setting, seed: tuple[int, str], is_clock: bool, folder: Path) -> None:
+        self.name, self.is_clock, self.folder = name, is_clock, folder
         #: A word on the block's state, such as "stalled", for the editor's status bar.
         self.status = ""
         self._setting, self._span, self._timeline, self._seed = setting, setting.span, setting.timeline, seed
         self._held = Fraction(0)
         self._ends: Fraction | None = None
+        self._stood_down = False
         self._warnings: list[str] = []
         self._counts: Counter[str] = Counter()
 
@@ -65,6 +72,31 @@ class Context:
     def stopping(self) -> bool:
         """Whether a stop has been asked for. A `start` that waits must look at it."""
         return self._setting.stopping
+
+    @property
+    def live(self) -> bool:
+        """From `start` on: whether the run has a live source. A replay answers as its run did."""
+        return self._setting.live
+
+    def finish(self) -> None:
+        """End the run as finished, once this step is done."""
+        self._setting.finished = True
+
+    def stop(self) -> None:
+        """End the run as stopped, once this step is done."""
+        self._setting.stopping = True
+
+    def stand_down(self, reason: str = "") -> None:
+        """In `prepare`: this block has no need of real time after all, as when its hardware is not there."""
+        self._stood_down = True
+        if reason:
+            self.warn(reason)
+
+    def shared(self, kind: type[T]) -> T:
+        """The one instance of a class that all blocks of this run get, such as a window."""
+        if kind not in self._setting.shared:
+            self._setting.shared[kind] = kind()
+        return self._setting.shared[kind]  # type: ignore[no-any-return]
 
     def clock_time(self, run_time: Any) -> Any:
         """The `time.perf_counter` of a run time. In a run that is not paced, the run time itself."""

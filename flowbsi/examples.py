@@ -2,9 +2,19 @@
 
 from pathlib import Path
 
+#: A Subgraph's file may be "example:NAME", for a part that the examples share.
+PREFIX = "example:"
+
+
+def part(reference: str) -> Path:
+    return _folder() / "parts" / f"{Path(reference.removeprefix(PREFIX)).name}.json"
+
 
 def files() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_folder().glob("*.json"))}
+
+
+def _folder() -> Path:
     package = Path(__file__).parent
     # The wheel has them inside the package; a checkout has them beside it.
-    folder = package / "graphs" if (package / "graphs").is_dir() else package.parent / "graphs"
-    return {path.stem: path for path in sorted(folder.glob("*.json"))}
+    return package / "graphs" if (package / "graphs").is_dir() else package.parent / "graphs"

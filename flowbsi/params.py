@@ -18,6 +18,7 @@ _WORDS = {
     str: "text",
     Path: "a file name",
     list: "a list",
+    dict: "an object in braces",
 }
 
 
@@ -34,6 +35,7 @@ class Param:
     writes: tuple[str, ...]
     channels: bool
     multiline: bool
+    chart: bool
     name: str = ""
     annotation: Any = None
 
@@ -140,11 +142,12 @@ def param(
     writes: tuple[str, ...] = (),
     channels: bool = False,
     multiline: bool = False,
+    chart: bool = False,
 ) -> Any:
     """Declare a parameter of a block, as in `factor: float = param(1.0, "What it does.")`.
 
     A default of `...` makes it required. `least`, `above` and `most` bound a number. A `live` parameter
     may change during a run. `reads` and `writes` give the extensions of a `Path`. `channels` marks one
-    or a list of the first input's channels, and `multiline` a long text.
+    or a list of the first input's channels, `multiline` a long text, and `chart` a state chart.
     """
-    return Param(default, help, unit, least, above, most, live, reads, writes, channels, multiline)
+    return Param(default, help, unit, least, above, most, live, reads, writes, channels, multiline, chart)

@@ -4,11 +4,14 @@ import os
 from itertools import chain, count
 from pathlib import Path
 
+from flowbsi import examples
 from flowbsi.graph import Graph, folder_of
 from flowbsi.subgraphs import declared_params
 
 
 def resolve(name: str | Path, folder: Path) -> Path:
+    if str(name).startswith(examples.PREFIX):
+        return examples.part(str(name))
     # A graph written on Windows must find its files anywhere.
     written = str(name).replace("\\", "/")
     return folder / os.path.expanduser(written)  # noqa: PTH111  (Path.expanduser raises on "~name")
@@ -55,7 +58,7 @@ def rebased(graph: Graph, folder: Path, old: Path | None = None) -> Graph:
     def moved(name: str) -> str:
         path = resolve(name, old)
         stays = resolve(name, Path()).is_absolute() and not path.is_relative_to(folder)
-        return name if stays else portable(path, folder)
+        return name if stays or name.startswith(examples.PREFIX) else portable(path, folder)
 
     for entry in copy.blocks.values():
         for name, declared in declared_params(entry, old).items():

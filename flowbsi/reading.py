@@ -28,6 +28,8 @@ def load(graph: str | os.PathLike[str]) -> Graph:
     shipped = examples.files()
     if os.path.isfile(path):  # noqa: PTH113  (Path.is_file raises on a name that is too long)
         return read_file(path)
+    if str(graph).startswith(examples.PREFIX) and examples.part(str(graph)).is_file():
+        shipped[str(graph)] = examples.part(str(graph))
     if str(graph) in shipped:
         return parse(_decode(shipped[str(graph)].read_bytes()))
     if os.path.exists(path):  # noqa: PTH110

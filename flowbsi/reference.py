@@ -8,7 +8,7 @@ from flowbsi.params import Param
 from flowbsi.wires import is_optional, port_text
 
 #: The order in which data usually flows. Other families follow by name.
-FAMILIES = ("Sources", "Channels", "Filters", "Timing", "Math", "Spectra", "Views", "Outputs")
+FAMILIES = ("Sources", "Channels", "Filters", "Timing", "Math", "Spectra", "Tasks", "Devices", "Views", "Outputs")
 
 STRUCTURE_HELP = {
     SUBGRAPH: "A graph used as one block. Its Input and Output blocks are its ports.",
@@ -36,8 +36,10 @@ def paragraphs(declaration: Declaration) -> list[str]:
 def default_text(declared: Param) -> str:
     if declared.required:
         return "required"
-    if declared.default in (None, "", []):
+    if declared.default in (None, "", [], {}):
         return "empty"
+    if declared.chart or (declared.multiline and "\n" in declared.default):
+        return "an example"
     return f"{json.dumps(declared.default, default=str)} {declared.unit}".strip()
 
 

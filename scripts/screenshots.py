@@ -9,6 +9,7 @@ from PySide6.QtCore import QEventLoop, QPointF, QTimer
 from flowbsi import load
 from flowbsi.editor import theme
 from flowbsi.editor.app import application
+from flowbsi.editor.charts.drawing import Key
 from flowbsi.editor.document import Document
 from flowbsi.editor.export import export
 from flowbsi.editor.window import Window
@@ -74,6 +75,64 @@ def example(name: str, picture: str, selected: str, seconds: float) -> None:
     window.hide()
 
 
+def task() -> None:
+    """The steps of docs/tasks.md, and then the Go/NoGo chart in a run with nobody there."""
+    window = opened(Document())
+    window.editing.add_block("StateMachine", QPointF(380, 130), name="task")
+    window.open_chart("task")
+    chart = window.charts["task"]
+    chart.resize(1100, 620)
+
+    def fill(key: Key, **entries: object) -> None:
+        chart.edit("Set", lambda drawing: [drawing.set(key, name, value) for name, value in entries.items()])
+
+    fill(Key(), inputs=["key", "shown"], outputs=["show", "log"], variables={"trial": 0})
+    fill(Key("Start"), entry="show = 'fixation'")
+    for name, place in (("Go", (400, 0)), ("Done", (0, 220))):
+        chart.add_state("", place)
+        chart.rename("State1", name)
+    fill(Key("Done"), final=True)
+    fill(Key("Go"), entry="trial += 1; show = 'go'")
+    for source, target, entries in (
+        ("Start", "Done", {"after": None, "if": "trial == 10"}),
+        ("Start", "Go", {"after": "uniform(1, 2)"}),
+        ("Go", "Start", {"after": None, "on": "key", "do": "log = row(response_time=time(key) - time(shwn))"}),
+    ):
+        chart.link(source, target)
+        fill(chart.chosen, **entries)
+    idle(0.5)
+    chart.canvas.fit()
+    chart.grab().save(str(IMAGES / "chart-drawing.png"))
+    row = "log = row(onset=time(shown), response_time=time(key) - time(shown), correct=1)"
+    fill(chart.chosen, do=row)
+    chart.close()
+    for kind, name, params in (
+        *((kind, kind.lower(), {}) for kind in ("Keyboard", "Onsets")),
+        ("StimulusWindow", "screen", {}),
+        ("TrialLog", "log", {"path": "first_events.tsv"}),
+    ):
+        window.editing.add_block(kind, QPointF(0, 500), name=name, **params)
+    wires = [("keyboard", "task.key"), ("onsets.onsets", "task.shown"), ("task.show", "screen"), ("task.log", "log")]
+    window.editing.edit("Wire", lambda graph: [graph.connect(*wire) for wire in wires])
+    window.editing.arrange()
+    export(window.canvas, IMAGES / "chart-graph.png")
+    window.hide()
+
+    graph = load("go-nogo")
+    for name in ("keyboard", "screen"):
+        del graph.blocks[name]
+        graph.wires = [wire for wire in graph.wires if name not in wire]
+    window = opened(Document(graph, "go-nogo"))
+    window.open_chart("logic/chart")
+    run_until(window, 6.6)
+    window.charts["logic/chart"].grab().save(str(IMAGES / "chart-running.png"))
+    window.session.stop()
+    while window.session.running:
+        idle(0.1)
+    window.charts["logic/chart"].close()
+    window.hide()
+
+
 with tempfile.TemporaryDirectory() as folder:
     os.environ["FLOWBSI_HOME"] = folder
     os.environ["LSLAPICFG"] = str((ROOT / "tests" / "lsl_api.cfg").resolve(strict=True))
@@ -82,6 +141,7 @@ with tempfile.TemporaryDirectory() as folder:
     application()
     theme.apply("light")
     tutorial()
+    task()
     example("band-pass", "editor.png", "iir", 11)
     theme.apply("dark")
     example("alpha-power", "views.png", "alpha", 31)

@@ -36,9 +36,14 @@ def test_band_pass_on_real_eeg_equals_scipy(recordings):
 
 
 @pytest.mark.parametrize("name", examples.files())
-def test_every_example_runs_twice_with_no_warning(name, capsys):
-    assert [main(["run", name, "--stop", "5"]) for _ in range(2)] == [0, 0]
-    assert capsys.readouterr().err == ""
+def test_every_example_runs_with_no_warning_and_again_unless_it_logs_trials(name, capsys):
+    assert main(["run", name, "--stop", "5"]) == 0
+    # A task says what it goes without, and never writes over the log of the subject before.
+    unexpected = [
+        line for line in capsys.readouterr().err.splitlines() if not line.endswith(("nothing.", "simulated."))
+    ]
+    assert unexpected == []
+    assert main(["run", name, "--stop", "5"]) == (2 if list(Path().glob("*_events.tsv")) else 0)
 
 
 def test_paths_start_from_the_graph_but_typed_ones_from_here():

@@ -57,7 +57,11 @@ def test_a_graph_saved_by_notepad_opens(encoding):
     assert document(flowbsi.load("g.json")) == json.loads(TEXT)
 
 
-@pytest.mark.parametrize("file", [*examples.files().values(), STORED / "graph-1.json"], ids=lambda file: file.name)
+@pytest.mark.parametrize(
+    "file",
+    [*examples.files().values(), examples.part("trial-logic"), STORED / "graph-1.json"],
+    ids=lambda file: file.name,
+)
 def test_opening_and_saving_changes_no_byte_and_the_schema_agrees(file):
     flowbsi.load(file).save("g.json")
     assert Path("g.json").read_bytes() == file.read_bytes()

@@ -6,6 +6,7 @@ ways of working, gets them from CASES.
 
 import dataclasses
 import time
+from collections import deque
 from fractions import Fraction
 from pathlib import Path
 
@@ -16,10 +17,13 @@ import flowbsi
 from flowbsi import Block, Events, Signal, registry
 from flowbsi.engine import pacing
 from flowbsi.wires import accepted
+from flowbsi_blocks.devices import gpio
 from flowbsi_blocks.links import receive, send
 from flowbsi_blocks.links.framing import encode_samples
 from flowbsi_blocks.lsl import inlet, library
 from flowbsi_blocks.lsl.outlet import LSLOutlet
+from flowbsi_blocks.tasks import presenting, speaker
+from flowbsi_blocks.tasks.stage import Stage
 from flowbsi_io.header import Header
 from support import noise, play, write_set
 
@@ -28,6 +32,21 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 RATE, SECONDS, TURN = 200, 5, 3.2125
 #: Less than a sample, one sample, no whole number of samples, and longer than the run.
 STEPS = [0.003, 1 / RATE, 0.0377, 0.71, 100]
+
+MARKS = ["first", 7, "twin", 2.5, "late", "last", "other"]
+CHART = {
+    "inputs": ["x"],
+    "outputs": ["y"],
+    "states": {
+        "A": {
+            "entry": "y = random()",
+            "during": "y = elapsed",
+            "transitions": [{"after": "uniform(0, 0.5)", "to": "B"}],
+        },
+        "B": {"every": 0.07, "during": "y = text(x)", "transitions": [{"if": "t - time(x) < 0.001", "to": "C"}]},
+        "C": {"transitions": [{"after": 0.31, "to": "A"}]},
+    },
+}
 
 CASES = {
     "FromEEGLAB": [{"path": "planted.set"}],
@@ -50,6 +69,11 @@ CASES = {
     "Spectrum": [{"window": 1}, {"window": 0.73, "hop": 0.033}],
     "BandPower": [{"window": 1, "relative": True}],
     "Scope": [{}, {"window": 60, "panels": 2}],
+    "StateMachine": [{"chart": CHART}],
+    "StimulusWindow": [{"stimuli": "\n".join(f"{name} = cross" for name in MARKS)}],
+    "Speaker": [{"sounds": "\n".join(f"{name} = tone 440 0.1" for name in MARKS)}],
+    "SimulatedParticipant": [{"responses": "first = a\n7 = b\ntwin =\n2.5 = 3\nlate = a\nother = b", "accuracy": 0.6}],
+    "TrialLog": [{"path": "out.tsv", "overwrite": True}],
     "SimulatedEEG": [{"blink_rate": 60, "muscle_rate": 30, "event_interval": 0.3}],
 }
 
@@ -86,6 +110,11 @@ class Outside:
     def close(self):
         pass
 
+    def send(self, message):
+        Outside.sent.append([message])
+
+    append = send
+
     def have_consumers(self):
         return False
 
@@ -101,6 +130,36 @@ def outside(monkeypatch):
     monkeypatch.setattr(library, "look", lambda: [(Outside.header, None)])
     monkeypatch.setattr(library, "full_header", lambda info: Outside.header)
     monkeypatch.setattr(LSLOutlet, "_open", lambda *_: Outside())
+
+    def open_stage(stage):
+        stage.send = Outside().send
+
+    def start_speaker(block):
+        block.mixer = block.output = block.mixer.asked = Outside()
+
+    monkeypatch.setattr(presenting, "has_display", lambda: True)
+    monkeypatch.setattr(Stage, "open", open_stage)
+    monkeypatch.setattr(Stage, "release", lambda _: None)
+    monkeypatch.setattr(speaker, "_why_no_output", lambda: "")
+    monkeypatch.setattr(speaker.Speaker, "start", start_speaker)
+    monkeypatch.setattr(gpio, "_has_pins", lambda: True)
+    monkeypatch.setattr(gpio.GPIOOut, "claim", lambda block, _: setattr(block, "_switch", Outside().send))
+    monkeypatch.setattr(gpio.GPIOIn, "claim", lambda block, _: block.edges[True].extend(from_outside(block.run)))
+    monkeypatch.setattr(Stage, "listen", lambda _, topic: deque())
+    for source, queues in ((presenting.Responses, lambda b: [b.heard]), (presenting.Onsets, lambda b: b.heard)):
+
+        def start(block, original=source.start, queues=queues):
+            original(block)
+            for queue in queues(block):
+                queue.extend(from_outside(block.run))
+
+        monkeypatch.setattr(source, "start", start)
+
+
+def from_outside(run):
+    """Marks whose stamps are their run times."""
+    run.run_time = float
+    return [(0.0, "a"), (1.2345, "b"), (4.5, "c")]
 
 
 def cases():
@@ -130,6 +189,8 @@ def observe(name, params, prefer, step, altered=False, stop=None):
         if altered:
             data[int(np.ceil(TURN * RATE)) :] *= -3
             events = [*events[:4], (TURN, "other")]
+        if name == "GPIOOut":
+            events = [(moment, index % 2) for index, (moment, _) in enumerate(events)]
         play(data, RATE, events, graph, f"in{seed}", delay=Fraction(seed, 20) * (name == "Align"))
         kind = prefer if prefer in accepted(declared) else accepted(declared)[0]
         graph.connect(f"in{seed}.{kind.__name__.lower()}", f"it.{port}")

@@ -62,7 +62,8 @@ def run(arguments: Namespace) -> int:
     engine = Engine(plan, arguments.realtime or arguments.show, arguments.trust, arguments.arm, record)
     if arguments.input:
         say(f"{arguments.input} takes the place of the block {plan.replaced!r}.")
-    if engine.schedule.last is None and not engine.realtime:
+    may_end = any(node.declaration.ends_run for node in plan.nodes.values())
+    if engine.schedule.last is None and not engine.realtime and not may_end:
         complain("warning: This run has no end and goes as fast as it can. Ctrl-C stops it; see --stop, --realtime.")
     return _execute(engine, arguments)
 

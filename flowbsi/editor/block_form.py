@@ -1,6 +1,5 @@
 """The inspector's page for one block, generated from its declaration."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,24 +7,17 @@ from PySide6.QtWidgets import QToolButton
 
 from flowbsi import reference, registry
 from flowbsi.editor import edits, text
-from flowbsi.editor.diagram import declaration_of, is_within, value_text
+from flowbsi.editor.diagram import chart_param, declaration_of, is_within, value_text
 from flowbsi.editor.editing import Editing
-from flowbsi.editor.fields import DEFAULT, Field, Line, make_field
+from flowbsi.editor.fields import DEFAULT, Field, Line, make_field, setting
 from flowbsi.editor.finder import Finder
 from flowbsi.editor.forms import Form, show_message
 from flowbsi.editor.session import Session
 from flowbsi.engine.flatten import End
 from flowbsi.errors import GraphError
 from flowbsi.graph import Entry, Graph
-from flowbsi.params import Param, param
 from flowbsi.subgraphs import declared_params
 from flowbsi.wires import Signal
-
-
-def setting(name: str, annotation: Any, default: Any, help: str = "", **more: Any) -> Param:
-    """A declaration for something that is edited like a parameter."""
-    made: Param = param(default, help, **more)
-    return replace(made, name=name, annotation=annotation)
 
 
 class BlockForm(Form):
@@ -55,7 +47,13 @@ class BlockForm(Form):
         )
         if declaration and hasattr(registry.lookup(entry.type), "discover"):
             self.add_button("Select stream…", self._select_stream)
+        for path, item in self.document.plan.flat.items.items():
+            if is_within(path, self.path) and chart_param(declaration_of(item.type)):
+                title = "Edit the chart…" if path == self.path else f"Show {path.removeprefix(f'{self.path}/')}…"
+                self.add_button(title, partial(editing.chart_asked.emit, path))
         for key, declared in self.params.items():
+            if declared.chart:
+                continue
             field = make_field(declared, lambda: self.document.folder, partial(self._upstream, key))
             self.add_field(
                 key, field, partial(self._read, key), partial(self._write, key), reference.param_text(declared)
@@ -68,6 +66,8 @@ class BlockForm(Form):
                 self.add_button(f"Remove {key}", partial(self._write, key, DEFAULT))
         if entry.graph or entry.file:
             self.add_button("Open", lambda: editing.canvas.item_opened.emit(editing.canvas.blocks[name]))
+            if entry.file:
+                self.add_button("Copy into this graph", partial(editing.embed, name))
             if not self.params:
                 self.add(text.label("Inside, the ↥ beside a parameter brings it out here.", faint=True, size=0.88))
         node = self.document.plan.nodes.get(self.path)

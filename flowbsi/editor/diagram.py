@@ -49,6 +49,10 @@ def declaration_of(kind: str) -> Declaration | None:
         return None
 
 
+def chart_param(declaration: Declaration | None) -> str | None:
+    return next((key for key, declared in declaration.params.items() if declared.chart), None) if declaration else None
+
+
 def value_text(value: Any) -> str:
     if isinstance(value, list):
         return ", ".join(map(value_text, value))
@@ -145,6 +149,8 @@ def _summary(values: dict[str, Any], declaration: Declaration | None) -> str:
         text = " ".join(value_text(value).split())
         if declared and (declared.reads or declared.writes):
             parts.append(PurePosixPath(text).name)
+        elif isinstance(value, dict):
+            parts.append("" if declared and declared.chart else ", ".join(f"{k} {v}" for k, v in value.items()))
         elif declared and declared.multiline:
             parts.append(text)
         elif not isinstance(value, bool) and text:

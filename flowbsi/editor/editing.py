@@ -20,8 +20,8 @@ from flowbsi.engine.flatten import End
 from flowbsi.engine.plan import Plan
 from flowbsi.errors import GraphError
 from flowbsi.graph import SUBGRAPH, Entry, Graph, Note, document
-from flowbsi.paths import rebased, shortened
-from flowbsi.reading import parse
+from flowbsi.paths import rebased, resolve, shortened
+from flowbsi.reading import parse, read_file
 from flowbsi.writing import to_text
 
 _FOLDER_MIME = "application/x-flowbsi-folder"
@@ -34,6 +34,8 @@ def _end(port: PortDot) -> End:
 class Editing(QObject):
     #: A wire from this output was let go on the empty canvas.
     wire_dangled = Signal(object, QPointF)
+    #: With the path of a block that has a chart.
+    chart_asked = Signal(str)
 
     def __init__(self, canvas: Canvas) -> None:
         super().__init__(canvas)
@@ -102,6 +104,16 @@ class Editing(QObject):
             graph.blocks[name] = Entry(type=SUBGRAPH, file=shortened(file, self.document.folder))
 
         self.edit("Add subgraph", change)
+
+    def embed(self, name: str) -> None:
+        """A subgraph gets its own copy of its file's contents."""
+
+        def change(graph: Graph) -> None:
+            entry = graph.blocks[name]
+            contents = rebased(read_file(resolve(entry.file or "", self.document.folder)), self.document.folder)
+            graph.blocks[name] = entry.model_copy(update={"file": None, "graph": parse(to_text(document(contents)))})
+
+        self.edit("Copy subgraph", change)
 
     def add_note(self) -> None:
         place = self.canvas.pointer()

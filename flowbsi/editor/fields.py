@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,12 +25,18 @@ from flowbsi.editor import text
 from flowbsi.editor.channel_picker import pick_channels
 from flowbsi.editor.diagram import value_text
 from flowbsi.errors import BlockError
-from flowbsi.params import Param
+from flowbsi.params import Param, param
 from flowbsi.paths import resolve, shortened
 from flowbsi.wires import Signal as SignalWire
 
 #: What a field commits when it is emptied: the parameter goes back to its default.
 DEFAULT = ...
+
+
+def setting(name: str, annotation: Any, default: Any, help: str = "", **more: Any) -> Param:
+    """A declaration for something that is edited like a parameter."""
+    made: Param = param(default, help, **more)
+    return replace(made, name=name, annotation=annotation)
 
 
 class Field(QWidget):
@@ -66,11 +73,11 @@ class Switch(Field):
 
 
 class Choice(Field):
-    def __init__(self, declared: Param, choices: list[Any]) -> None:
+    def __init__(self, declared: Param, choices: list[Any], empty: str = "automatic") -> None:
         self.box, self.choices = QComboBox(minimumContentsLength=6), choices
         super().__init__(declared, self.box)
         self.box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-        self.box.addItems([value_text(choice) or "automatic" for choice in choices])
+        self.box.addItems([value_text(choice) or empty for choice in choices])
         self.box.activated.connect(lambda index: self.committed.emit(choices[index]))
         self.box.installEventFilter(self)
 
@@ -84,13 +91,13 @@ class Choice(Field):
 
 
 class Paragraph(Field):
-    def __init__(self, declared: Param, code: bool) -> None:
+    def __init__(self, declared: Param, code: bool, lines: int = 6) -> None:
         self.box = QPlainTextEdit(tabChangesFocus=not code)
         super().__init__(declared, self.box)
         if code:
             self.box.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
             self.box.setTabStopDistance(4 * self.box.fontMetrics().horizontalAdvance(" "))
-        self.box.setFixedHeight(6 * self.box.fontMetrics().lineSpacing() + 12)
+        self.box.setFixedHeight(lines * self.box.fontMetrics().lineSpacing() + 12)
         self.box.setToolTip("Takes effect when you click elsewhere, or with Ctrl+Enter.")
         self.box.installEventFilter(self)
 
@@ -136,7 +143,9 @@ class Line(Field):
     def show_value(self, value: Any) -> None:
         self.value = value = None if value is DEFAULT else value
         shown = value_text(value)
-        if isinstance(value, list | dict) and self.declared.parse(shown) != value:
+        if isinstance(value, dict):
+            shown = json.dumps(value, ensure_ascii=False) if value else ""
+        elif isinstance(value, list) and self.declared.parse(shown) != value:
             shown = json.dumps(value, ensure_ascii=False)
         if not self.box.isModified() and shown != self.box.text():
             self.box.setText(shown)
@@ -177,11 +186,15 @@ class Line(Field):
         return False
 
 
+def _empty(declared: Param) -> str:
+    return "none" if "Empty: none" in declared.help else "automatic"
+
+
 def make_field(declared: Param, folder: Callable[[], Path], upstream: Callable[[], SignalWire | None]) -> Field:
     if declared.kind is bool and not declared.optional:
         return Switch(declared)
     if declared.choices:
-        return Choice(declared, [*[None] * declared.optional, *declared.choices])
+        return Choice(declared, [*[None] * declared.optional, *declared.choices], _empty(declared))
     if declared.multiline:
         return Paragraph(declared, code=True)
     line = Line(declared)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from PySide6.QtCore import QObject, QPointF, QTimer
 from PySide6.QtWidgets import QFileDialog
 
+from flowbsi import examples
 from flowbsi.editor import preferences, text
 from flowbsi.editor.document import Document
 from flowbsi.editor.export import export
@@ -23,7 +24,7 @@ _GRAPHS = "Graphs (*.json)"
 
 def open_document(graph: str) -> Document:
     """Raises GraphError."""
-    document = Document(load(graph), Path(graph).stem)
+    document = Document(load(graph), Path(graph.removeprefix(examples.PREFIX)).stem)
     if document.file:
         preferences.remember(document.file)
     return document

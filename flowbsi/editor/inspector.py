@@ -7,10 +7,10 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFrame, QScrollArea
 
 from flowbsi.editor import edits, text, theme
-from flowbsi.editor.block_form import BlockForm, setting
+from flowbsi.editor.block_form import BlockForm
 from flowbsi.editor.editing import Editing
 from flowbsi.editor.edits import Link
-from flowbsi.editor.fields import DEFAULT, Choice, Field, Line, Paragraph
+from flowbsi.editor.fields import DEFAULT, Choice, Field, Line, Paragraph, setting
 from flowbsi.editor.forms import Form
 from flowbsi.editor.session import Session
 from flowbsi.errors import listed
@@ -72,7 +72,7 @@ class Inspector(QScrollArea):
             entry = diagram.graph.blocks[blocks[0]]
             params = declared_params(entry, self.document.folder)
             strays = {key: value for key, value in entry.params.items() if key not in params}
-            details = entry.type, params, strays, diagram.prefix + blocks[0] in plan.nodes
+            details = entry.type, entry.file, params, strays, diagram.prefix + blocks[0] in plan.nodes
         elif links:
             details = diagram.carried(links[0].start)
         elif not notes and not blocks:

@@ -43,6 +43,7 @@ class Running(QObject):
             )
         )
         self._last_word = ""
+        self._charts: set[str] = set()
         self.document.changed.connect(self._follow)
         self.canvas.pipe_clicked.connect(self.watch)
         self.canvas.settled.connect(self._changed)
@@ -126,9 +127,14 @@ class Running(QObject):
     def _follow(self) -> None:
         self.views.follow(self.document.plan, self.document.graph.views)
 
+    def also_want(self, block: str, wanted: bool) -> None:
+        """A block's frames, for a window that is no view."""
+        self._charts = self._charts | {block} if wanted else self._charts - {block}
+        self._want()
+
     def _want(self) -> None:
         if self.session.process:
-            self.session.process.wanted = self.views.in_sight()
+            self.session.process.wanted = sorted({*self.views.in_sight(), *self._charts})
 
     def _rearranged(self, places: Any) -> None:
         def change(root: Graph) -> None:

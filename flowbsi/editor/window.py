@@ -6,8 +6,11 @@ from PySide6.QtCore import QEvent, QPointF, QSize, Qt, QTimer
 from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import QDockWidget, QMainWindow, QStackedWidget, QWidget
 
+from flowbsi import examples
 from flowbsi.editor import text
 from flowbsi.editor.canvas import Canvas
+from flowbsi.editor.charts.window import ChartWindow
+from flowbsi.editor.diagram import chart_param, declaration_of
 from flowbsi.editor.document import Document
 from flowbsi.editor.editing import Editing
 from flowbsi.editor.files import Files
@@ -48,6 +51,7 @@ class Window(QMainWindow):
         self.workspace = Workspace(self.canvas)
         self.running = Running(self.session, self.workspace)
         self.files = Files(self)
+        self.charts: dict[str, ChartWindow] = {}
         self.blocks, self.problems, self.start = Palette(), ProblemList(), StartView()
         self.inspector = Inspector(self.editing, self.session)
         self.panels = [
@@ -85,6 +89,7 @@ class Window(QMainWindow):
         canvas.item_opened.connect(self.open_item, Qt.ConnectionType.QueuedConnection)
         canvas.menu_asked.connect(self.menus.pop_up)
         self.editing.wire_dangled.connect(lambda source, place: self.quick_add("", place, source))
+        self.editing.chart_asked.connect(self.open_chart)
         self.blocks.chosen.connect(lambda kind: self.editing.add_block(kind, canvas.free_place()))
         self.problems.chosen.connect(self.go_to)
         self.session.changed.connect(self._refresh)
@@ -134,16 +139,30 @@ class Window(QMainWindow):
             if entry.graph is not None:
                 self.canvas.enter((*self.canvas.level, item.box.name))
             elif entry.file:
-                self.files.open(str(resolve(entry.file, self.document.folder)))
+                shipped = entry.file.startswith(examples.PREFIX)
+                # By its name, so that Save cannot write over the installed file.
+                self.files.open(entry.file if shipped else str(resolve(entry.file, self.document.folder)))
+            elif chart_param(declaration_of(entry.type)):
+                self.open_chart(path)
             elif self.workspace.views.shown and path in self.workspace.views.docks:
                 self.workspace.views.bring_up(path)
             else:
                 self.panels[2].show()
                 self.inspector.focus("")
 
+    def open_chart(self, path: str) -> None:
+        if path not in self.charts and (key := chart_param(declaration_of(self.document.plan.flat.items[path].type))):
+            self.charts[path] = ChartWindow(self, path, key)
+        self.charts[path].show()
+        self.charts[path].raise_()
+        self.charts[path].activateWindow()
+
     def go_to(self, problem: Problem) -> None:
         self.canvas.reveal(problem.block)
-        if problem.param:
+        item = self.document.plan.flat.items.get(problem.block)
+        if item and problem.param and problem.param == chart_param(declaration_of(item.type)):
+            self.open_chart(problem.block)
+        elif problem.param:
             self.inspector.focus(problem.param)
 
     def show_all_views(self) -> None:
@@ -171,6 +190,8 @@ class Window(QMainWindow):
 
     def closeEvent(self, event: QCloseEvent) -> None:
         self.inspector.commit()
+        for chart in list(self.charts.values()):
+            chart.commit()
         if not self._leaving:
             if (
                 self.session.running
@@ -184,6 +205,8 @@ class Window(QMainWindow):
         if self._leaving:
             self.session.stop()
         if event.isAccepted() and self in self.windows:
+            for chart in list(self.charts.values()):
+                chart.close()
             self.files.closed()
             self.canvas.scene().blockSignals(True)
             self.windows.remove(self)

@@ -61,13 +61,13 @@ class Engine:
             raise GraphError(errors or plan.problems)
         self.plan, self.schedule = plan, plan.schedule
         self.realtime = plan.setting.paced = not replaying and (realtime or plan.needs_real_time)
+        self.replaying, plan.setting.live = replaying, plan.live
         self.step = self.schedule.step(self.realtime)
         self.stepper = Stepper(self.schedule, plan.span)
         for name, node in plan.nodes.items():
-            if (node.declaration.device and not arm) or (node.declaration.sends and replaying):
+            if node.declaration.device and node.at_work and not arm:
                 self.stepper.muted.add(name)
-                if not replaying:
-                    node.block.run.warn("The run is not armed, so nothing goes to this device. See --arm.")
+                node.block.run.warn("The run is not armed, so nothing goes to this device. See --arm.")
         self.pacer = WallClock(plan.timeline)
         if self.schedule.live_clock and plan.setting.clock_rate:
             self.pacer = LiveClock(plan.timeline, self._wait_for_samples, plan.setting.clock_rate)
@@ -93,7 +93,7 @@ class Engine:
         self._lock = threading.Lock()
         self._next_watch = self._interrupted_at = 0.0
         # Plain flags, because a signal handler must not wait for a lock.
-        self._stopping = self._attention = self.closing = self._used = False
+        self._stopping = self._finished = self._attention = self.closing = self._used = False
 
     @property
     def now(self) -> Fraction:
@@ -179,7 +179,10 @@ class Engine:
                 fail(starting or self.stepper.culprit, error, doing)
             self.closing = True
             wall_time = perf_counter() - began
-            for name, part in started:
+            # Devices first: a valve must not stay open while a file is being converted.
+            for name, part in sorted(
+                started, key=lambda each: not (each[0] in nodes and nodes[each[0]].declaration.device)
+            ):
                 try:
                     part.close()
                     self.closed.append(name)
@@ -200,7 +203,7 @@ class Engine:
     def _loop(self) -> None:
         last, cuts = self.schedule.last, deque(sorted({*self.stepper.changes(), *self.cuts}))
         self._restart_clock()
-        while not self._stopping and (last is None or self.now < last):
+        while not self._stopping and not self._finished and (last is None or self.now < last):
             self._attention = False
             now = self.now
             scheduled = self._apply_changes(now)
@@ -242,7 +245,7 @@ class Engine:
 
     def _advance(self, now: Fraction, limit: Fraction | None) -> None:
         """Step until `limit`, or until something needs attention. A limit inside a step splits that step."""
-        span, take_step = self.plan.span, self.stepper.step
+        span, setting, take_step = self.plan.span, self.plan.setting, self.stepper.step
         ticks = math.lcm(now.denominator, self.step.denominator, limit.denominator if limit else 1)
         size, end = int(self.step * ticks), int(now * ticks)
         last = int(limit * ticks) if limit else 1 << 200
@@ -260,6 +263,10 @@ class Engine:
             span.end = end = target if target < last else last
             finished = take_step()
             self.steps += 1
+            if setting.stopping or (setting.finished and not self.replaying):
+                # A replay ends where its run did, which depended on that run's steps.
+                self._stopping, self._finished = setting.stopping, not setting.stopping
+                return
             if self.allowance:
                 self.allow(self.allowance - 1)
             if finished >= self._next_watch:

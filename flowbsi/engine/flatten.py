@@ -41,7 +41,9 @@ class Item:
     name: str
     type: str
     given: dict[str, Given]
-    bypass: bool = False
+    bypass: bool
+    #: The folder of the file in which the block stands.
+    folder: Path
     #: None until known, and for good if the type or the subgraph's file is missing.
     ports: tuple[Ports, Ports] | None = None
     contents: Graph | None = None
@@ -91,7 +93,7 @@ class Flat:
             if len(self.items) >= MAX_BLOCKS:
                 raise GraphError(f"A graph may hold at most {MAX_BLOCKS} blocks, those in subgraphs included.")
             given = {key: Given(value, folder) for key, value in entry.params.items()}
-            item = self.items[prefix + name] = Item(prefix + name, entry.type, given, entry.bypass)
+            item = self.items[prefix + name] = Item(prefix + name, entry.type, given, entry.bypass, folder)
             if entry.type == SUBGRAPH:
                 self._subgraph(item, entry, folder, open_files)
             elif entry.file is not None or entry.graph is not None:

@@ -40,6 +40,10 @@ class Node:
         return self.block.run._held
 
     @property
+    def at_work(self) -> bool:
+        return not (hasattr(self.block, "run") and self.block.run._stood_down)
+
+    @property
     def follows_clock(self) -> bool:
         return self.declaration.follows_clock and getattr(self.block, "rate", None) is None
 

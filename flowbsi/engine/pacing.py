@@ -8,7 +8,7 @@ from flowbsi.timebase import Timeline
 
 #: The longest wait between two looks at whether the run should stop.
 NAP = 0.02
-#: Live, a step that takes less than this is never an overrun, however few samples it covers.
+#: To be late by less than this is never an overrun, however short the steps are.
 _GRACE = 0.01
 
 
@@ -31,7 +31,7 @@ class WallClock:
             sleep(min(-lateness, NAP))
         self.worst_lateness = max(self.worst_lateness, lateness)
         missed = int(lateness * ticks_per_second / step)
-        self.overruns += missed > 0
+        self.overruns += missed > 0 and lateness >= _GRACE
         return 1 + missed
 
 

@@ -80,11 +80,12 @@ class Plan:
 
     @property
     def live(self) -> bool:
-        return any(node.declaration.live for node in self.nodes.values())
+        return any(node.declaration.live and node.at_work for node in self.nodes.values())
 
     @property
     def needs_real_time(self) -> bool:
-        return self.live or any(node.declaration.sends or node.declaration.device for node in self.nodes.values())
+        outward = (node for node in self.nodes.values() if node.declaration.sends or node.declaration.device)
+        return self.live or any(node.at_work for node in outward)
 
     def files_changed(self) -> bool:
         """Whether a file that the graph names has come, gone or changed since this check."""
@@ -92,7 +93,8 @@ class Plan:
 
     def new_context(self, name: str) -> Context:
         seed = (self.graph.seed, self._random_keys.get(name, name))
-        return Context(name, self.setting, seed, name == self.clock)
+        folder = self.flat.items[name].folder if name in self.flat.items else Path.cwd()
+        return Context(name, self.setting, seed, name == self.clock, folder)
 
     def origin(self, output: End) -> End:
         """The real output that "block.port" stands for. Raises GraphError."""

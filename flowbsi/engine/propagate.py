@@ -111,13 +111,13 @@ class Propagation:
             message = "The loop through {} has no Delay. Put a Delay on one of its wires."
             return [Problem(loop[0], message.format(listed(loop)), miswired=True) for loop in bare]
         entering = [(n, end) for n in group for end in self.nodes[n].sources.values() if end.block not in inside]
-        if not entering:
+        if not entering and not any(self.nodes[name].declaration.ends_run for name in group):
             return [Problem(group[0], f"Nothing feeds the loop through {listed(group)}.")]
         wires = [self._carried(end, {}) for _, end in entering]
         timed = [wire for wire in wires if isinstance(wire, Signal | Events)]
         if None in wires:
             return []
-        distance = order.distances(inside, [name for name, _ in entering])
+        distance = order.distances(inside, [name for name, _ in entering] or group[:1])
         cut = order.cut_loops(inside, sorted(delays, key=lambda name: -distance[name]))
         sequence = [name for [name] in order.components(order.without_inputs(inside, set(cut)))]
         sequence = [name for name in sequence if name not in cut] + cut
@@ -125,8 +125,13 @@ class Propagation:
         delay = max((wire.delay for wire in timed), default=0)
         signals = [wire for wire in timed if isinstance(wire, Signal)]
         guesses: list[Signal | Events] = [*signals, *(signal.pick([0]) for signal in signals), Events()]
+        # A block that gives only events needs no guess.
+        choices = [
+            [g for g in dict.fromkeys(guesses) if compatible(type(g), next(iter(self.nodes[n].outputs.values())))]
+            for n in cut
+        ]
         first_problems = None
-        for guess in islice(product(dict.fromkeys(guesses), repeat=len(cut)), _MOST_GUESSES):
+        for guess in islice(product(*choices), _MOST_GUESSES):
             fed_back: dict[str, Wire] = {n: w.replace(delay=delay) for n, w in zip(cut, guess, strict=True)}
             for _ in range(_MOST_ROUNDS):
                 problems = [p for name in sequence for p in self.through(self.nodes[name], fed_back)]

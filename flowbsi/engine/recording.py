@@ -32,7 +32,11 @@ _SYNC_INTERVAL = 1.0
 def recorded_sources(plan: Plan) -> list[str]:
     nodes = plan.nodes.items()
     return [
-        n for n, node in nodes if not node.inputs and all(isinstance(w, Signal | Events) for w in node.gives.values())
+        n
+        for n, node in nodes
+        if not node.inputs
+        and not node.declaration.ends_run
+        and all(isinstance(w, Signal | Events) for w in node.gives.values())
     ]
 
 
@@ -44,7 +48,8 @@ def standalone(plan: Plan) -> Graph:
         for name, entry in graph.blocks.items():
             item, node = plan.flat.items[prefix + name], plan.nodes.get(prefix + name)
             inner = settled(item.contents, f"{item.name}/") if item.contents else None
-            params = plain(node.values) if node else {} if item.type == SUBGRAPH else entry.params
+            values = node and (node.block.standalone() if hasattr(node.block, "standalone") else node.values)
+            params = plain(values) if node else {} if item.type == SUBGRAPH else entry.params
             blocks[name] = Entry(type=item.type, params=params, bypass=entry.bypass, graph=inner)
         return graph.model_copy(update={"blocks": blocks})
 
@@ -77,7 +82,9 @@ class Recorder:
             sources[name] = {"ends": None if (end := node.block.run._ends) is None else str(end), "ports": ports}
         graph = document(standalone(self.plan))
         own = {"flowbsi_recording": FORMAT, "graph": graph, "seed": self.plan.graph.seed, "versions": versions()}
-        header = Header("flowbsi", LOG_TYPE, 1, 0, "string", own=json.dumps(own | {"sources": sources}))
+        header = Header(
+            "flowbsi", LOG_TYPE, 1, 0, "string", own=json.dumps(own | {"live": self.plan.live, "sources": sources})
+        )
         self._log = self._writer.add_stream(header)
         self._background: Background[Any] = Background(self._write, self._paced)
 

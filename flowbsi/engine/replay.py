@@ -3,12 +3,14 @@
 import json
 from collections import deque
 from collections.abc import Iterator
+from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
 
+from flowbsi import registry
 from flowbsi.block import Block
 from flowbsi.engine.engine import Engine
 from flowbsi.engine.flatten import End, Given, Item
@@ -47,6 +49,7 @@ class Record:
         if own["flowbsi_recording"] > FORMAT:
             raise ValueError(f"it has format version {own['flowbsi_recording']}. Install a newer flowbsi")
         self.graph, self.versions = from_document(own["graph"]), dict(own["versions"])
+        self.live = bool(own.get("live"))
         self.sources = {name: self._stand_in(name, source) for name, source in own["sources"].items()}
         for _, rows in self.reader.chunks(log):
             for line in (json.loads(text) for [text] in rows):
@@ -120,11 +123,14 @@ def _wire(fields: dict[str, Any] | None) -> Signal | Events | None:
 
 
 def _redirect(graph: Graph, folder: Path, taken: set[str]) -> None:
-    """Every file that the graph writes goes into `folder`, under its own name unless that is taken."""
+    """What sends is bypassed, and every file goes into `folder`, under its own name unless that is taken."""
     for entry in graph.blocks.values():
         if entry.graph:
             _redirect(entry.graph, folder, taken)
             continue
+        with suppress(BlockError):
+            declaration = registry.lookup(entry.type).declaration
+            entry.bypass = entry.bypass or declaration.sends or declaration.device
         for key, declared in declared_params(entry, folder).items():
             if declared.writes and isinstance(written := entry.params.get(key), str):
                 own = PureWindowsPath(written)
@@ -153,10 +159,10 @@ def replay_engine(path: Path, folder: Path, trust: bool) -> Engine:
     if others := [f"{name} {then}" for name, then in record.versions.items() if versions().get(name) != then]:
         plan.problems.append(Problem("", f"It was recorded with other versions: {', '.join(others)}.", warning=True))
     engine = Engine(plan, trust=trust, replaying=True)
-    engine.schedule.stop = record.until
+    engine.schedule.stop, plan.setting.live = record.until, record.live
     # A late event must come at the start of a step, as it did.
     engine.cuts += [at for events in record.events.values() for at, (time, _) in events if time < float(at)]
     for at, target, value in record.changes:
-        if End.parse(target).block not in record.sources:
+        if (block := End.parse(target).block) in plan.nodes and block not in record.sources:
             engine.change(target, Given(value, folder), at)
     return engine

@@ -17,6 +17,8 @@ _FAST_VALUES = 2**16
 _MOST_VALUES = 2**24
 _LONGEST_AUTO_STEP = Fraction(10)
 _REALTIME_STEP = Fraction(1, 100)
+#: With a chart, which ends the run at the end of a step and whose stimuli wait for one: fast, and in real time.
+_TASK_STEPS = (Fraction(1, 10), Fraction(1, 1000))
 
 
 class Schedule:
@@ -49,6 +51,8 @@ class Schedule:
             wanted = self._fixed_step
         elif realtime and self.live_clock:
             wanted = self._period
+        elif any(node.declaration.ends_run for node in self.nodes.values()):
+            wanted = _TASK_STEPS[realtime]
         elif realtime:
             wanted = self._in_samples(_REALTIME_STEP)
         else:
@@ -93,7 +97,9 @@ class Schedule:
         if clock:
             # A list of events says nothing of how long the recording lasts.
             own = {n: end for n, end in own.items() if any(isinstance(w, Signal) for w in self.nodes[n].gives.values())}
-        if self.live_clock or (clock is None and any(node.declaration.live for node in self.nodes.values())):
+        if self.live_clock or (
+            clock is None and any(node.declaration.live and node.at_work for node in self.nodes.values())
+        ):
             return None
         if clock not in own:
             return max(own.values(), default=None)

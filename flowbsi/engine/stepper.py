@@ -69,7 +69,7 @@ class Stepper:
         self.schedule, self.span = schedule, span
         #: Sinks that are no part of the graph: they collect results, or let the editor look at a wire.
         self.taps: dict[str, Node] = {}
-        #: Sinks that are left out: devices that are not armed, and whatever sends in a replay.
+        #: Sinks that are left out: devices that are not armed.
         self.muted: set[str] = set()
         #: A name, a function and some outputs of sources: it gets their values before any other block does.
         self.witness: tuple[str, Callable[..., None], list[End]] | None = None

@@ -294,7 +294,16 @@ def test_dense_traces_cover_their_range_join_up_and_leave_gaps_open():
 
 @pytest.mark.parametrize("name", examples.files())
 def test_run_show_runs_the_views_alone_to_the_end(name):
-    done = command("run", name, "--show", "--stop", "0.5", "--set", "eeg.rate=200", "--report", "r.json")
+    done = command(
+        "run",
+        name,
+        "--show",
+        "--stop",
+        "0.5",
+        *["--set", "eeg.rate=200"] * ("eeg" in flowbsi.load(name).blocks),
+        "--report",
+        "r.json",
+    )
     assert (done.returncode, "Traceback" in done.stderr) == (0, False), done.stderr
     assert "Finished at 0.5 s" in done.stdout
     assert '"realtime": true' in Path("r.json").read_text()

@@ -1,0 +1,1 @@
+"""Cognitive tasks: their logic, stimuli, responses and results."""

@@ -1,0 +1,71 @@
+"""Parameters that list things by name, one a line: `go = circle color=green`."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from flowbsi import BlockError
+from flowbsi_blocks.streams.marks import whole
+
+_WORD = re.compile(r'(?:[^\s";]|"[^"]*")+|;|"')
+
+
+def name_of(value: Any) -> str:
+    """The event 1.0 names the same as the line that begins with 1."""
+    return str(whole(value))
+
+
+def entries(listing: str, param: str) -> Iterator[tuple[str, str, str]]:
+    """For each line: its name, what follows the =, and its place for a message."""
+    seen = set()
+    for number, line in enumerate(listing.splitlines(), 1):
+        if not line.strip() or line.lstrip().startswith("#"):
+            continue
+        name, equals, rest = (part.strip() for part in line.partition("="))
+        place = f"Line {number} of {param}"
+        if not equals or not name:
+            raise BlockError(f"{place} must look like: name = ...", param)
+        if name in seen and name != "*":
+            raise BlockError(f"{place} names {name!r} a second time.", param)
+        seen.add(name)
+        yield name, rest, place
+
+
+def parts(text: str, place: str, param: str) -> list[list[str]]:
+    """Words, in groups between semicolons. Double quotes keep spaces; a backslash is itself."""
+    groups: list[list[str]] = [[]]
+    for word in _WORD.findall(text.replace("“", '"').replace("”", '"')):
+        if word == '"':
+            raise BlockError(f"{place} has a quote that is not closed.", param)
+        groups.append([]) if word == ";" else groups[-1].append(word)
+    return [group for group in groups if group]
+
+
+def unquoted(word: str) -> str:
+    return word.replace('"', "")
+
+
+def number(word: str, least: float, most: float, place: str, param: str) -> float:
+    try:
+        if least <= (value := float(word)) <= most:
+            return value
+    except ValueError:
+        pass
+    raise BlockError(f"{place}: {word!r} must be a number from {least:g} to {most:g}.", param)
+
+
+def files(name: str, pattern: str, folder: Path, place: str, param: str) -> dict[str, Path]:
+    """By name. The name * stands for every file that fits the pattern, each under its own path."""
+    pattern = unquoted(pattern).replace("\\", "/")
+    try:
+        found = (
+            {name: folder / pattern}
+            if name != "*"
+            else {f.relative_to(folder).as_posix(): f for f in folder.glob(pattern)}
+        )
+        if found and all(file.is_file() for file in found.values()):
+            return found
+    except (OSError, ValueError, NotImplementedError):
+        pass
+    raise BlockError(f"{place}: there is no file {folder / pattern}.", param)

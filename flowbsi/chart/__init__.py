@@ -1,0 +1,1 @@
+"""State charts and their expression language."""
