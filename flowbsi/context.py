@@ -46,6 +46,7 @@ class Context:
         self._stood_down = False
         self._warnings: list[str] = []
         self._counts: Counter[str] = Counter()
+        self._notes: dict[str, Any] = {}
 
     exact = staticmethod(exact)
 
@@ -150,6 +151,10 @@ class Context:
         """Add to a count in the run's report, and return its total."""
         self._counts[what] += number
         return self._counts[what]
+
+    def note(self, **results: float | str | None) -> None:
+        """Put results into the run's report. One named `summary` is also shown when the run ends."""
+        self._notes |= results
 
     def warn(self, message: str) -> None:
         """Tell the user something that does not stop the run. A repeated message is shown once."""

@@ -8,7 +8,19 @@ from flowbsi.params import Param
 from flowbsi.wires import is_optional, port_text
 
 #: The order in which data usually flows. Other families follow by name.
-FAMILIES = ("Sources", "Channels", "Filters", "Timing", "Math", "Spectra", "Tasks", "Devices", "Views", "Outputs")
+FAMILIES = (
+    "Sources",
+    "Channels",
+    "Filters",
+    "Timing",
+    "Math",
+    "Spectra",
+    "Control",
+    "Tasks",
+    "Devices",
+    "Views",
+    "Outputs",
+)
 
 STRUCTURE_HELP = {
     SUBGRAPH: "A graph used as one block. Its Input and Output blocks are its ports.",

@@ -90,7 +90,7 @@ def task() -> None:
     fill(Key("Start"), entry="show = 'fixation'")
     for name, place in (("Go", (400, 0)), ("Done", (0, 220))):
         chart.add_state("", place)
-        chart.rename("State1", name)
+        chart.rename(name)
     fill(Key("Done"), final=True)
     fill(Key("Go"), entry="trial += 1; show = 'go'")
     for source, target, entries in (
@@ -143,6 +143,7 @@ with tempfile.TemporaryDirectory() as folder:
     tutorial()
     task()
     example("band-pass", "editor.png", "iir", 11)
+    example("tms-alpha", "tms-alpha.png", "trigger", 20)
     theme.apply("dark")
     example("alpha-power", "views.png", "alpha", 31)
     os.chdir(ROOT)

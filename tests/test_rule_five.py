@@ -18,6 +18,7 @@ from flowbsi import Block, Events, Signal, registry
 from flowbsi.engine import pacing
 from flowbsi.wires import accepted
 from flowbsi_blocks.devices import gpio
+from flowbsi_blocks.devices.pulser import Pulser
 from flowbsi_blocks.links import receive, send
 from flowbsi_blocks.links.framing import encode_samples
 from flowbsi_blocks.lsl import inlet, library
@@ -73,6 +74,16 @@ CASES = {
     "StimulusWindow": [{"stimuli": "\n".join(f"{name} = cross" for name in MARKS)}],
     "Speaker": [{"sounds": "\n".join(f"{name} = tone 440 0.1" for name in MARKS)}],
     "SimulatedParticipant": [{"responses": "first = a\n7 = b\ntwin =\n2.5 = 3\nlate = a\nother = b", "accuracy": 0.6}],
+    "Logic": [{}, {"operation": "not"}],
+    "Compare": [{"threshold": 500}],
+    "TrueFor": [{"duration": 0.02}],
+    "Monostable": [{"duration": 0.03}, {"duration": 0.03, "retrigger": True}],
+    "TMSTrigger": [
+        {"channel": 2, "gate": "none", "gate_time": 0.2, "min_interval": 0.2, "uncertainty": 90, **more}
+        for more in ({}, {"mode": "random", "latency": 0}, {"low": 4, "high": 8, "latency": 0.1})
+    ],
+    "PulsePhases": [{"channel": 2}],
+    **{name: [{"device": "planted"}] for name in ("ToPulsePal", "ToTriggerBox")},
     "TrialLog": [{"path": "out.tsv", "overwrite": True}],
     "SimulatedEEG": [{"blink_rate": 60, "muscle_rate": 30, "event_interval": 0.3}],
 }
@@ -142,9 +153,17 @@ def outside(monkeypatch):
     monkeypatch.setattr(Stage, "release", lambda _: None)
     monkeypatch.setattr(speaker, "_why_no_output", lambda: "")
     monkeypatch.setattr(speaker.Speaker, "start", start_speaker)
-    monkeypatch.setattr(gpio, "_has_pins", lambda: True)
+    monkeypatch.setattr(gpio, "has_pins", lambda: True)
     monkeypatch.setattr(gpio.GPIOOut, "claim", lambda block, _: setattr(block, "_switch", Outside().send))
     monkeypatch.setattr(gpio.GPIOIn, "claim", lambda block, _: block.edges[True].extend(from_outside(block.run)))
+
+    def start_pulser(block):
+        # What is asked for, and when. Whether it then fires depends on the wall clock, as tests/control shows.
+        block.requests, block.stepped, block.calm_at, block.failure = Outside(), None, np.inf, ""
+        block.requests.put = lambda request: Outside.sent.append([request.time])
+
+    monkeypatch.setattr(Pulser, "start", start_pulser)
+    monkeypatch.setattr(Pulser, "close", lambda _: None)
     monkeypatch.setattr(Stage, "listen", lambda _, topic: deque())
     for source, queues in ((presenting.Responses, lambda b: [b.heard]), (presenting.Onsets, lambda b: b.heard)):
 
@@ -189,9 +208,17 @@ def observe(name, params, prefer, step, altered=False, stop=None):
         if altered:
             data[int(np.ceil(TURN * RATE)) :] *= -3
             events = [*events[:4], (TURN, "other")]
+        if name in ("Logic", "TrueFor", "EdgeDetect", "Monostable", "Counter") or port in ("hold", "control"):
+            data = np.sign(np.maximum(np.abs(data) - 495 * (1 + 2 * (np.abs(data) > 1000)), 0))
         if name == "GPIOOut":
             events = [(moment, index % 2) for index, (moment, _) in enumerate(events)]
-        play(data, RATE, events, graph, f"in{seed}", delay=Fraction(seed, 20) * (name == "Align"))
+        described = {"delay": Fraction(seed, 20) * (name == "Align")}
+        if port == "spectrum":
+            data = np.abs(data - 500)[:, None]
+            described |= {"kind": "spectrum", "axes": [3], "frequencies": [2, 10, 20]}
+        # Control blocks take slower inputs too.
+        slower = 7 if seed and registry.lookup(name).declaration.family == "Control" else 1
+        play(data[::slower], Fraction(RATE, slower), events, graph, f"in{seed}", **described)
         kind = prefer if prefer in accepted(declared) else accepted(declared)[0]
         graph.connect(f"in{seed}.{kind.__name__.lower()}", f"it.{port}")
     graph.add("it", name, **params)

@@ -31,14 +31,14 @@ _ARITHMETIC: dict[type, Callable[[Any, Any], Any]] = {
     ast.Pow: lambda a, b: math.pow(number(a), number(b)),
 }
 _COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
-    ast.Eq: operator.eq,
-    ast.NotEq: operator.ne,
+    ast.Eq: values.same,
+    ast.NotEq: lambda a, b: not values.same(a, b),
     ast.Lt: operator.lt,
     ast.LtE: operator.le,
     ast.Gt: operator.gt,
     ast.GtE: operator.ge,
-    ast.In: lambda a, b: a in b,
-    ast.NotIn: lambda a, b: a not in b,
+    ast.In: values.among,
+    ast.NotIn: lambda a, b: not values.among(a, b),
 }
 _HINTS = {
     "&&": "Write 'and'",
@@ -67,6 +67,8 @@ class Names:
     #: Variables and outputs.
     writable: Collection[str]
     states: Collection[str]
+    #: Those of every row in the variables. Empty if they are not known yet.
+    columns: Collection[str]
 
 
 def compile_expression(source: str, names: Names) -> Code:
@@ -201,6 +203,10 @@ class _Compiler:
             case ast.Subscript(value=holder, slice=ast.Slice(lower=lower, upper=upper, step=None)):
                 whole, ends = part(holder), [part(end) if end else None for end in (lower, upper)]
                 return lambda w: List(values.items(whole(w))[slice(*(values.whole(e(w)) if e else None for e in ends))])
+            case ast.Subscript(slice=ast.Constant(value=str() as column) as key) if (
+                self.names.columns and column not in self.names.columns
+            ):
+                raise self.fault(key, f"unknown column {column!r}", suggest(column, self.names.columns, "columns"))
             case ast.Subscript(value=holder, slice=key):
                 whole, place = part(holder), part(key)
                 return lambda world: values.index(whole(world), place(world))

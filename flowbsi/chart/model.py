@@ -93,7 +93,9 @@ class Chart:
         self._group(self.root, definition, 0)
         if not self.states:
             self._flaw("", None, "states", "there is no state")
-        self._scope = Names(self.inputs, [*self.variables, *self.outputs], self.states)
+        awaits_table = self.variables.get("conditions") == ()
+        columns = [] if awaits_table else sorted(set().union(*map(values.columns, self.variables.values())))
+        self._scope = Names(self.inputs, [*self.variables, *self.outputs], self.states, columns)
         self._room = MOST_TRANSITIONS
         for state, written in self._written.items():
             self._behaviour(state, written)

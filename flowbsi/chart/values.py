@@ -91,6 +91,23 @@ def text(value: Any) -> str:
     )
 
 
+def same(a: Any, b: Any) -> bool:
+    """The key '1' is the 1 of a table's cell, or right answers would be scored wrong."""
+    if isinstance(a, str) != isinstance(b, str) and {type(a), type(b)} <= {str, int, float}:
+        return text(a) == text(b)
+    return bool(a == b)
+
+
+def among(item: Any, holder: Any) -> bool:
+    return any(same(item, each) for each in holder) if isinstance(holder, List) else item in holder
+
+
+def columns(value: Any) -> set[str]:
+    return (
+        set(value) if isinstance(value, dict) else set().union(*map(columns, value if isinstance(value, List) else ()))
+    )
+
+
 def add(a: Any, b: Any) -> Any:
     if type(a) is not type(b) and not (isinstance(a, int | float) and isinstance(b, int | float)):
         raise Fault(f"{kind(b)} cannot be added to {kind(a)}. text() makes text of a number")

@@ -14,7 +14,7 @@ from flowbsi.engine.engine import Engine
 from flowbsi.engine.files import cannot_write
 from flowbsi.engine.interrupts import on_interrupt
 from flowbsi.engine.plan import Plan
-from flowbsi.engine.protocol import Job, Outcome
+from flowbsi.engine.protocol import Job, Outcome, summaries
 from flowbsi.errors import GraphError, Problem
 from flowbsi.paths import free_file
 from flowbsi.timebase import duration_text
@@ -48,7 +48,8 @@ def check(arguments: Namespace) -> int:
             rows.append((f"{start} → {finish}", f"{type(wire).__name__}{f' ({kind})' if kind else ''}", str(wire)))
     table(rows)
     last = plan.schedule and plan.schedule.last
-    length = f"The run lasts {duration_text(last) if last else 'until it is stopped'}."
+    open_end = "until it is stopped" + " or a chart ends it" * plan.may_end
+    length = f"The run lasts {duration_text(last) if last else open_end}."
     say(f"No errors. {length}" if plan.schedule else "No errors so far.")
     return DONE
 
@@ -62,8 +63,7 @@ def run(arguments: Namespace) -> int:
     engine = Engine(plan, arguments.realtime or arguments.show, arguments.trust, arguments.arm, record)
     if arguments.input:
         say(f"{arguments.input} takes the place of the block {plan.replaced!r}.")
-    may_end = any(node.declaration.ends_run for node in plan.nodes.values())
-    if engine.schedule.last is None and not engine.realtime and not may_end:
+    if engine.schedule.last is None and not engine.realtime and not plan.may_end:
         complain("warning: This run has no end and goes as fast as it can. Ctrl-C stops it; see --stop, --realtime.")
     return _execute(engine, arguments)
 
@@ -116,6 +116,8 @@ def _summarise(report: dict[str, Any], told: set[str], report_file: Path | None)
     took = f"in {report['wall_time']:.2f} s"
     overruns = f", with {report['overruns']} overruns" if report["realtime"] else ""
     say(f"{report['status'].capitalize()} at {report['run_time']:g} s of run time, {took}{overruns}.")
+    for line in summaries(report):
+        say(line)
     for file in [*report["files"], *filter(None, [report_file])]:
         say(f"Wrote {file}")
 

@@ -142,7 +142,8 @@ class Inspector(QScrollArea):
 
         def show_length() -> None:
             schedule = self.document.plan.schedule
-            until = duration_text(schedule.last) if schedule and schedule.last else "until it is stopped"
+            open_end = "until it is stopped" + " or a chart ends it" * self.document.plan.may_end
+            until = duration_text(schedule.last) if schedule and schedule.last else open_end
             length.setText(f"A run lasts {until}." if schedule else "")
 
         form.add(text.label("Subgraph" if level else "Graph", bold=True, size=1.1))

@@ -24,7 +24,7 @@ from flowbsi.editor.session import Session
 from flowbsi.editor.start import StartView
 from flowbsi.editor.workspace import Workspace
 from flowbsi.engine.flatten import End
-from flowbsi.engine.protocol import Outcome
+from flowbsi.engine.protocol import Outcome, summaries
 from flowbsi.errors import Problem
 from flowbsi.paths import resolve
 
@@ -230,8 +230,9 @@ class Window(QMainWindow):
         self.menus.update()
 
     def _ended(self, outcome: Outcome) -> None:
-        if outcome.report and outcome.report["files"]:
-            self.statusBar().showMessage(f"Wrote {', '.join(outcome.report['files'])}")
+        if report := outcome.report:
+            wrote = [f"Wrote {', '.join(report['files'])}"] if report["files"] else []
+            self.statusBar().showMessage(" ".join([*summaries(report), *wrote]))
         if self._leaving:
             self._leaving = not outcome.reason
             if self._leaving:

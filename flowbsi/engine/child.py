@@ -123,7 +123,7 @@ def leave_tracks(engine: Engine, file: Path) -> None:
 
     for number, node in enumerate(engine.plan.nodes.values(), 1):
         for name in ("start", "step", "close", "frame", "wait"):
-            if hasattr(node.block, name):
+            if callable(getattr(node.block, name, None)):
                 setattr(node.block, name, tracked(getattr(node.block, name), number))
 
 

@@ -83,6 +83,11 @@ class Plan:
         return any(node.declaration.live and node.at_work for node in self.nodes.values())
 
     @property
+    def may_end(self) -> bool:
+        """Whether a block can end the run."""
+        return any(node.declaration.ends_run for node in self.nodes.values())
+
+    @property
     def needs_real_time(self) -> bool:
         outward = (node for node in self.nodes.values() if node.declaration.sends or node.declaration.device)
         return self.live or any(node.at_work for node in outward)

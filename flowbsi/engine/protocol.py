@@ -98,3 +98,7 @@ def take(buffer: bytearray) -> Any:
     content = buffer[_HEAD:end]
     del buffer[:end]
     return loads(content)
+
+
+def summaries(report: dict[str, Any]) -> list[str]:
+    return [f"{name}: {block['summary']}." for name, block in report["blocks"].items() if "summary" in block]

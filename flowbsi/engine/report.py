@@ -46,6 +46,7 @@ def make_report(engine: "Engine", status: str, wall_time: float, errors: list[st
                 "share": cost.seconds / total,
                 "longest_step": cost.longest,
                 **nodes[name].block.run._counts,
+                **nodes[name].block.run._notes,
             }
             for name, cost in costs.items()
         },

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PySide6.QtCore import QPoint, QPointF, Qt
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QPushButton
+from PySide6.QtWidgets import QApplication, QPushButton
 
 import flowbsi
 from flowbsi import Graph
@@ -164,3 +164,16 @@ def test_typed_variables_can_be_saved_and_show_as_they_were_read(typed):
     variables = drawing.parse_variables(typed)
     assert json.loads(json.dumps(variables, allow_nan=False)) == variables
     assert drawing.parse_variables(drawing.variables_text(variables)) == variables
+
+
+def test_the_next_field_takes_the_typing_after_an_edit(editor):
+    hand = Hand(editor(Graph().add("task", "StateMachine")))
+    for first, second, typed in (("inputs", "outputs", "show"), ("name", "entry", "show = 1")):
+        hand.chart.page.fields[first].setFocus()
+        QTest.keyClicks(QApplication.focusWidget(), "x\t")
+        pump()
+        assert hand.chart.page.fields[second].box.hasFocus()
+        QTest.keyClicks(QApplication.focusWidget(), typed)
+        hand.click(next(iter(hand.canvas.states)))
+    [(name, state)] = hand.chart.drawing.chart["states"].items()
+    assert ("x" in name, state["entry"], hand.chart.checked.errors) == (True, "show = 1", [])

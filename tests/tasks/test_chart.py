@@ -121,8 +121,18 @@ def test_a_table_gives_the_trial_list(content):
 
 @pytest.mark.parametrize(
     ("content", "words"),
-    [("word,wait\n", "1 to 20000 rows"), ("a,a\n1,2\n", "different names"), ("word,wait\nface.png,1\n", "face.png")],
+    [
+        ("word,wait\n", "1 to 20000 rows"),
+        ("a,a\n1,2\n", "different names"),
+        ("wrod,wait\na,1\n", "unknown column 'word'"),
+        ("word,wait\nface.png,1\n", "face.png"),
+    ],
 )
 def test_a_bad_table_is_refused(content, words):
     Path("c.csv").write_text(content)
     assert words in refusal(machine(LISTED, table="c.csv"))
+
+
+def test_a_mask_of_hashes_is_a_row_and_no_comment():
+    Path("c.csv").write_text("# piloted, twice\nword,wait\n####,1\n# spare\n%,2\n")
+    assert [value for _, value in given(LISTED, "out", table="c.csv")] == ["####", 1, "%", 2]

@@ -96,7 +96,7 @@ def test_missing_hardware_and_a_pin_used_twice_are_refused(pins, monkeypatch):
         flowbsi.run(valve({}).add("poke", "GPIOIn", pins=[27]), arm=True)
     with pytest.raises(GraphError, match="There is no display"):
         flowbsi.run(Graph().add("keys", "Keyboard"))
-    monkeypatch.setattr("flowbsi_blocks.devices.gpio._has_pins", lambda: False)
+    monkeypatch.setattr("flowbsi_blocks.devices.gpio.has_pins", lambda: False)
     with pytest.raises(GraphError, match="no GPIO pins"):
         flowbsi.run(valve({}), arm=True)
 

@@ -26,6 +26,7 @@ def value(action, seed=0, **variables):
         ("x = 1 + 2 * 3 ** 2 / 4 - 7 % 4 + 7 // 2", 5.5),
         ("x = 1 < 2 <= 2 and not 'a' in ['b'] or false", True),
         ("x = 1 < 3 < 2", False),
+        ("x = ['1' == 1, 2.0 != '2', '1' in [2, 1], '007' == 7, true == 'true']", (True, False, True, False, False)),
         ("x = 'go' if pi > 3 else 'no'", "go"),
         ("x = [1, 2] * 2 + [5]; x[0] = 9; x = x[:3] + [x[-1]]", (9, 2, 1, 5)),
         ("x = mean(range(1, 5)) + max(1, 7) + len('abc') + round(2.26, 1)", 14.8),

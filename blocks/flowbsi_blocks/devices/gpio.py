@@ -17,7 +17,7 @@ class Pins(Block, family="Devices"):
     optional: bool = param(False, "On a computer with no pins, go on without it.")
 
     def find_pins(self) -> None:
-        self.absent = self.run.mode != "edit" and not _has_pins()
+        self.absent = self.run.mode != "edit" and not has_pins()
         if self.absent and not self.optional and self.run.mode == "run":
             raise BlockError(
                 "This computer has no GPIO pins that gpiozero can use. GPIOZERO_PIN_FACTORY=mock pretends that it "
@@ -38,10 +38,7 @@ class Pins(Block, family="Devices"):
             if self.mirror:
                 from flowbsi_blocks.lsl import library
 
-                self.offset, lsl = library.clock_offset(), library.lsl()
-                self.outlet = lsl.StreamOutlet(
-                    lsl.StreamInfo(self.mirror, "Markers", 1, 0, "string", f"flowbsi-{self.mirror}")
-                )
+                self.offset, self.outlet = library.clock_offset(), library.marker_outlet(self.mirror)
             self.claim(gpiozero)
         except gpiozero.GPIOZeroError as error:
             self.close()
@@ -59,7 +56,7 @@ class Pins(Block, family="Devices"):
             device.close()
 
 
-def _has_pins() -> bool:
+def has_pins() -> bool:
     import gpiozero
 
     with warnings.catch_warnings():

@@ -4,6 +4,7 @@ import select
 import socket
 from contextlib import suppress
 from time import monotonic, sleep
+from typing import Any
 
 from flowbsi import BlockError
 
@@ -130,16 +131,20 @@ class UDP(Link):
         self._socket.close()
 
 
+def open_serial(device: str, baud_rate: int, **options: Any) -> Any:
+    import serial
+    from serial.tools.list_ports import comports
+
+    try:
+        return serial.Serial(device, baud_rate, **options)
+    except (OSError, ValueError) as error:
+        found = ", ".join(port.device for port in comports()) or "none"
+        raise BlockError(f"It cannot open {device} ({error}). Serial ports found: {found}.") from error
+
+
 class Serial(Link):
     def __init__(self, device: str, baud_rate: int) -> None:
-        import serial
-        from serial.tools.list_ports import comports
-
-        try:
-            self._port = serial.Serial(device, baud_rate, timeout=_MOMENT, write_timeout=_PATIENCE)
-        except (OSError, ValueError) as error:
-            found = ", ".join(port.device for port in comports()) or "none"
-            raise BlockError(f"It cannot open {device} ({error}). Serial ports found: {found}.") from error
+        self._port = open_serial(device, baud_rate, timeout=_MOMENT, write_timeout=_PATIENCE)
 
     def read(self) -> bytes:
         first = self._port.read(1)

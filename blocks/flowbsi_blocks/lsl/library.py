@@ -7,7 +7,7 @@ from time import perf_counter
 from typing import Any
 
 from flowbsi import BlockError
-from flowbsi_io.header import Header
+from flowbsi_io.header import Header, clean
 
 #: Set to 1, it keeps discovery on this machine.
 LOCAL_ONLY = "FLOWBSI_LSL_LOCAL"
@@ -94,3 +94,7 @@ def summary(header: Header) -> str:
 def seconds_buffered(header: Header) -> int:
     """How much liblsl keeps for a receiver that lags, before it drops the oldest. For markers, in hundreds."""
     return int(min(360, max(10, 2**27 / (header.count * max(header.rate, 1)))))
+
+
+def marker_outlet(name: str) -> Any:
+    return lsl().StreamOutlet(lsl().StreamInfo(clean(name), "Markers", 1, 0, "string", clean(f"flowbsi-{name}")))

@@ -43,28 +43,34 @@ class Page(Form):
         self._entry(Switch(setting("parallel", bool, False)), "The outermost states are all active at once.")
 
     def _state(self) -> None:
-        host, name = self.host, self.key.state
+        host = self.host
+
+        def parent() -> Key:
+            return Key(host.drawing.parents.get(self.key.state, ""))
+
+        def make_initial(on: bool) -> None:
+            host.edit("Set initial", lambda chart: chart.set(parent(), "initial", self.key.state if on else None))
+
         self.add_field(
-            "name", Line(setting("name", str, ...)), lambda: name, lambda new: host.rename(name, new.strip())
+            "name", Line(setting("name", str, ...)), lambda: self.key.state, lambda new: host.rename(new.strip())
         )
         self._action("entry", "Runs on entering, as in: trial += 1; show = 'go'")
         self._action("during", "Runs at each input while it is active, or else at the interval below.")
         self._entry(Line(setting("every", float | None, None, unit="s", least=1e-4)))
         self._action("exit", "Runs on leaving.")
-        parent = Key(host.drawing.parents[name])
         self.add_field(
             "first",
             Switch(setting("initial", bool, False)),
-            lambda: drawing.initial(host.drawing.at(parent) or {}) == name,
-            lambda on: host.edit("Set initial", lambda chart: chart.set(parent, "initial", name if on else None)),
+            lambda: drawing.initial(host.drawing.at(parent()) or {}) == self.key.state,
+            make_initial,
         )
         self._entry(Switch(setting("final", bool, False)), "Entering it ends the run.")
         self._entry(Switch(setting("parallel", bool, False)), "The states inside it are all active at once.")
-        self.add_button("Add a state inside", lambda: host.add_state(name))
-        self.add_button("Add a transition", lambda: host.link(name, name))
+        self.add_button("Add a state inside", lambda: host.add_state(self.key.state))
+        self.add_button("Add a transition", lambda: host.link(self.key.state, self.key.state))
 
     def _transition(self) -> None:
-        host, key = self.host, self.key
+        host = self.host
         inputs = host.checked.inputs
         self._entry(Choice(setting("on", str | None, None), [None, *inputs], "no event"), "An event on this input.")
         self._entry(
@@ -78,8 +84,8 @@ class Page(Form):
         self.add_field(
             "priority",
             Line(setting("priority", int, ..., least=1)),
-            lambda: (key.transition or 0) + 1,
-            lambda place: place is DEFAULT or host.edit("Set priority", lambda chart: chart.reorder(key, place)),
+            lambda: (self.key.transition or 0) + 1,
+            lambda place: place is DEFAULT or host.edit("Set priority", lambda chart: chart.reorder(self.key, place)),
             "A state's transitions are tried from 1 up.",
         )
 
@@ -93,12 +99,12 @@ class Page(Form):
         show: Callable[[Any], Any] = lambda value: value,
         parse: Callable[[Any], Any] = lambda value: value,
     ) -> None:
-        name, host, key = field.declared.name, self.host, self.key
+        name, host = field.declared.name, self.host
 
         def write(value: Any) -> None:
-            host.edit(f"Set {name}", lambda chart: chart.set(key, name, parse(value)))
+            host.edit(f"Set {name}", lambda chart: chart.set(self.key, name, parse(value)))
 
-        self.add_field(name, field, lambda: show((host.drawing.at(key) or {}).get(name)), write, help)
+        self.add_field(name, field, lambda: show((host.drawing.at(self.key) or {}).get(name)), write, help)
 
     def _show_flaws(self) -> None:
         flaws = [flaw for flaw in self.host.checked.flaws if Key(flaw.state, flaw.transition) == self.key]

@@ -111,7 +111,9 @@ class ChartWindow(QMainWindow):
         if {source, target} <= self.canvas.states.keys():
             self.edit("Add transition", lambda chart: chart.connect(source, target))
 
-    def rename(self, old: str, new: str) -> None:
+    def rename(self, new: str) -> None:
+        old = self.chosen.state
+
         def change(chart: Drawing) -> Key:
             chart.rename(old, new)
             return Key(new)
@@ -146,11 +148,14 @@ class ChartWindow(QMainWindow):
             self.watch.hide()
         self.chosen = Key() if self.drawing.at(self.chosen) is None else self.chosen
         self.canvas.mark(self.chosen, self.lit)
-        if (subject := (self.chosen, self.checked.inputs, list(self.drawing.parents))) != self._subject:
+        # The form is made anew only when its fields would differ, so that it keeps the focus.
+        choices = self.checked.inputs, list(self.drawing.parents)
+        if (subject := bool(self.chosen.state) if self.chosen.transition is None else choices) != self._subject:
             self._subject, old, self.page = subject, self.side.takeWidget(), Page(self, self.chosen)
             if old:
                 old.deleteLater()
             self.side.setWidget(self.page)
+        self.page.key = self.chosen
         self.page.refresh()
         self._show_status(own)
 

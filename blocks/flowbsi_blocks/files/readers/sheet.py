@@ -96,8 +96,15 @@ class Sheet:
             return False
 
     def every_row(self) -> Iterator[Row]:
-        """For a table of words, in which no row can be told from a header by its numbers."""
-        return ((number, list(map(tidy, cells))) for number, cells in self._rows_from(0))
+        """For a table of words, in which no row can be told from a header by its numbers.
+
+        Below the first row, one as wide as that is no comment: #### may be a stimulus.
+        """
+        width = math.inf
+        for number, cells in self._rows_from(0, comments=True):
+            if len(cells) >= width or not _is_comment(cells[0]):
+                width = len(cells) if width == math.inf else max(width, len(cells))
+                yield number, list(map(tidy, cells))
 
     def rows(self) -> Iterator[Row]:
         """The data's rows with their line numbers, less empty ones, comments and repeats of the header."""
@@ -106,13 +113,13 @@ class Sheet:
             if not (named and list(map(tidy, cells)) in self.headers):
                 yield number, cells
 
-    def _rows_from(self, first_line: float) -> Iterator[Row]:
+    def _rows_from(self, first_line: float, comments: bool = False) -> Iterator[Row]:
         number = 0
 
         def lines() -> Iterator[str]:
             nonlocal number
             for number, line in self._lines():
-                if number >= first_line and not _is_comment(line):
+                if number >= first_line and (comments or not _is_comment(line)):
                     yield _spaced(line, self.separator)
 
         try:

@@ -1,0 +1,1 @@
+"""Closing the loop: logic, and pulses on a chosen phase."""

@@ -1,0 +1,59 @@
+"""A stimulator and a subject that close the loop with no hardware."""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from flowbsi import Block, Events, Signal, param
+from flowbsi_blocks.arrays import Array, Event
+from flowbsi_blocks.control.levels import plain
+from flowbsi_blocks.signal.delay import Lag
+
+#: In seconds: how fast the artefact decays, and after how many of those it is over.
+_DECAY, _OVER = 0.005, 8
+
+
+class SimulatedStimulator(Lag, family="Control", breaks_loops=True):
+    """Give each pulse at the moment at which a device would fire it, and leave out shams. It closes a loop."""
+
+    inputs = outputs = {"pulses": Events}
+    lateness: float = param(
+        0.01, "For pulses that are not known ahead: how late they come.", unit="s", least=1e-4, most=10
+    )
+
+    def prepare(self, pulses: Events) -> Signal | Events:
+        return self.hold_back(pulses, -pulses.delay if pulses.delay < 0 else self.run.exact(self.lateness), 0)
+
+    def absorb(self, chunk: Any) -> None:
+        super().absorb([(time, value) for time, value in chunk if not isinstance(value, str) and abs(value) > 0])
+
+
+class SimulatedSubject(Block, family="Control", joins=False, same_shape=True):
+    """Add a pulse's artefact to simulated or recorded EEG: a spike that rings and is gone after 40 ms.
+
+    In a run with a live source it adds nothing, so the same graph can run on a real subject.
+    """
+
+    inputs = {"signal": Signal, "pulses": Events}
+    outputs = {"signal": Signal}
+    artefact: float = param(3000, "The spike's height.", unit="µV", live=True)
+
+    def prepare(self, signal: Signal, pulses: Events) -> None:
+        self.rate = plain(signal).rate
+        self.affected = np.array([kind != "stim" for kind in signal.types])
+
+    def start(self) -> None:
+        self.recent: deque[float] = deque()
+
+    def step(self, signal: Array, pulses: list[Event]) -> Array:
+        self.recent += [] if self.run.live else [time for time, _ in pulses]
+        while self.recent and self.recent[0] + _OVER * _DECAY < self.run.begin:
+            self.recent.popleft()
+        if not self.recent:
+            return signal
+        due = self.run.samples(self.rate)
+        ages = (np.arange(due.start, due.stop)[:, None] / float(self.rate) - np.array(self.recent)) / _DECAY
+        shapes = np.exp(-np.abs(ages)) * np.cos(ages) * ((ages >= 0) & (ages < _OVER))
+        added: Array = signal + np.outer(self.artefact * shapes.sum(axis=1), self.affected)
+        return added

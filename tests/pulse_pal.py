@@ -1,0 +1,103 @@
+"""A Pulse Pal on a pseudo-terminal, written from its serial protocol, with the hazards of its firmware."""
+
+import os
+import pty
+import select
+import threading
+import tty
+from time import perf_counter
+
+CYCLE = 50e-6
+
+
+class SerialDevice:
+    """Keeps each byte with the time at which it came."""
+
+    def __init__(self):
+        self.master, self.slave = pty.openpty()
+        tty.setraw(self.slave)
+        self.path, self.received, self.plugged = os.ttyname(self.slave), [], True
+        self.thread = threading.Thread(target=self._serve, daemon=True)
+        self.thread.start()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.unplug()
+
+    def unplug(self):
+        if self.plugged:
+            self.plugged = False
+            self.thread.join()
+            os.close(self.master)
+            os.close(self.slave)
+
+    def take(self, data, now):
+        pass
+
+    def _serve(self):
+        while (ready := select.select([self.master], [], [], 0.02)[0]) or self.plugged:
+            if ready:
+                now, data = perf_counter(), os.read(self.master, 4096)
+                self.received += [(now, byte) for byte in data]
+                self.take(data, now)
+
+
+class PulsePal(SerialDevice):
+    """It starts with the factory's train of 900 pulses. `latched` is a trigger that model 2 has kept from before."""
+
+    def __init__(self, model=2, greeting=75, latched=False):
+        self.model, self.greeting, self.top = model, greeting, 256**model - 1
+        five, zero = {1: (192, 128), 2: (49152, 32768)}[model]
+        factory = {1: 0, 2: five, 3: zero, 17: zero, 4: 2, 5: 2, 6: 2, 7: 20, 8: 0, 9: 0, 10: 20_000, 11: 0}
+        self.settings = {n: factory | {12: 1, 13: 0, 14: 0, 15: 0, 16: 0} for n in (1, 2, 3, 4)}
+        self.programmed = {n: set() for n in self.settings}
+        self.commands, self.triggers, self.hazards, self.pending = [], [], [], b""
+        #: Each (time, output, volts, seconds).
+        self.pulses = []
+        self.busy_until, self.latched = dict.fromkeys(self.settings, 0.0), {1} if latched else set()
+        super().__init__()
+
+    def take(self, data, now):
+        self.pending += data
+        while len(self.pending) >= (size := self._size()):
+            command, self.pending = self.pending[:size], self.pending[size:]
+            self.commands.append(list(command))
+            if command[0] != 213:
+                self.hazards.append("a stray byte")
+            else:
+                self._obey(command[1], command[2:], now)
+        if self.pending:
+            self.hazards.append("half a command")
+
+    def _size(self):
+        op, code = [*self.pending, 0, 0, 0][1:3]
+        value = self.model if code in (2, 3, 17) else 4 if 4 <= code <= 11 else 1
+        return {74: 4 + value, 77: 3, 79: 3 + self.model, 82: 4, 89: 8}.get(op, 2)
+
+    def _obey(self, op, body, now):
+        if op == 72:
+            os.write(self.master, bytes([self.greeting, {1: 5, 2: 21}[self.model], 0, 0, 0]))
+        elif op == 74 and body[0] != 128:
+            self.settings[body[1]][body[0]] = int.from_bytes(body[2:], "little")
+            self.programmed[body[1]].add(body[0])
+        elif op == 77:
+            self.triggers.append(now)
+            for output in (n for n in self.settings if body[0] >> n - 1 & 1):
+                self.hazards += ["triggered while busy"] * (now < self.busy_until[output])
+                self.hazards += ["not fully programmed"] * (self.programmed[output] != set(range(1, 18)))
+                self._play(output, max(now, self.busy_until[output]) if self.model == 2 else now)
+        elif op in (80, 81):
+            self.pulses = [pulse for pulse in self.pulses if pulse[0] <= now]
+            while self.latched:
+                self._play(self.latched.pop(), now)
+        if op in (74, 79, 82):
+            os.write(self.master, b"\1")
+
+    def _play(self, output, start):
+        own = self.settings[output]
+        self.busy_until[output] = start + (own[11] + own[10]) * CYCLE
+        if volts := round(own[2] / self.top * 20 - 10):
+            onsets = range(own[11], own[11] + own[10], own[4] + own[7])
+            self.pulses += [(start + onset * CYCLE, output, volts, own[4] * CYCLE) for onset in onsets]
