@@ -163,7 +163,9 @@ def test_live_pulses_go_out_when_due_and_none_in_the_catch_up_after_a_stall(froz
     np.testing.assert_allclose([float(row["onset"]) * 7 % 1 for row in sent], 0.25, atol=0.02)
 
 
-@pytest.mark.parametrize("fault", [{"late": 0.5}, {"factor": 0}, {"factor": float("nan")}, {"shift": 2}])
+@pytest.mark.parametrize(
+    "fault", [{"late": 0.5}, {"factor": 0}, {"factor": float("nan")}, {"shift": 2}, {"shift": 0.15, "chunk": 50}]
+)
 def test_no_pulse_on_stale_flat_or_nan_data_or_on_stamps_from_the_future(fault):
     name = unique("amp")
     with lsl_sender({"name": name, "rate": 500, "chunk": 5, **fault}), pulse_pal.PulsePal() as pal:
@@ -174,3 +176,19 @@ def test_no_pulse_on_stale_flat_or_nan_data_or_on_stamps_from_the_future(fault):
 def test_a_stored_log_opens_as_events():
     events = flowbsi.run(Graph().add("log", "FromFile", path=ROOT / "tests/formats/pulses-1.tsv"))["log.events"]
     assert (events.times.tolist(), events.values) == ([0.1, 0.5], ["sent", "withheld"])
+
+
+def test_a_burst_that_a_stop_cuts_short_is_logged_as_far_as_it_got():
+    with pulse_pal.PulsePal() as pal:
+        flowbsi.run(firing([(0.1, 1)], device=pal.path, burst=50, burst_rate=2), arm=True, stop=0.85)
+    [row] = log()
+    assert (row["reason"], row["pulses"], len(pal.pulses)) == ("cut short", "2", 2)
+
+
+def test_a_pulse_that_waits_through_a_stall_is_withheld_and_an_offset_keeps_the_tolerance():
+    with pulse_pal.SerialDevice() as box:
+        graph = firing([(0.1, 1)], "ToTriggerBox", device=box.path, offset=0.7, tolerance=None)
+        graph.add("stall", "PythonFunction", setup="import time", code="time.sleep(0.4 * (t == 0.2))\ny = x")
+        run = flowbsi.Run(graph.connect("in.signal", "stall"), arm=True, trust=True)
+        run.execute()
+    assert (outcomes(), run._engine.plan.nodes["out"].block.latest) == (["catching up after a stall"], 0.05)

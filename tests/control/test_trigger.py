@@ -155,3 +155,24 @@ def test_pulse_phases_agree_with_scipy_through_the_artefact(recordings, artefact
     apart = (errors(file, "Oz", measured) - measured.values + 180) % 360 - 180
     assert np.median(np.abs(apart)) < within
     assert (report["bias"], report["spread"]) == pytest.approx(bias_and_spread(measured.values))
+
+
+@pytest.mark.parametrize("rate", [500, 512, 1000, 1024, 2000, 2048])
+@pytest.mark.parametrize("mains", [50, 60])
+@pytest.mark.parametrize("hiss", [0, 0.1])
+def test_hum_and_its_harmonics_are_no_rhythm(rate, mains, hiss):
+    harmonics = [rhythm(rate, 6, n * mains)[:, 0] - noise(6 * rate, 1)[:, 0] / 30 for n in (1, 1, 1, 2, 3, 4)]
+    assert len(decide(np.sum(harmonics, axis=0)[:, None] + hiss * noise(6 * rate, 1), rate)[0].times) == 0
+
+
+def test_one_wild_sample_is_a_fault_at_once():
+    x = rhythm(1000)
+    x[8300] += 5000
+    _, status = decide(x, 1000, blank=0)
+    assert (status.times[3], status.values[3]) == (8.3, "too large")
+
+
+def test_phases_can_be_taken_from_a_log_which_leaves_out_what_was_withheld():
+    graph = play(rhythm(250, frequency=10), 250, [(4.025, "sent"), (5, "withheld")]).add("it", "PulsePhases")
+    graph.connect("in.signal", "it.signal").connect("in.events", "it.pulses")
+    assert flowbsi.run(graph)["it"].values == [pytest.approx(90, abs=2)]

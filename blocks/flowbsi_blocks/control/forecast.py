@@ -1,7 +1,7 @@
 """The phase of a band, from the past alone or from both sides, through an autoregressive model.
 
-Both work on slopes: differences between means of `stride` samples. That drops any offset, brings every rate down to
-about the same working rate, and lets a blanked stretch end at any level.
+Both work on slopes: differences between smoothed means of `stride` samples. That drops any offset, brings every rate
+down to about the same working rate, and lets a blanked stretch end at any level.
 """
 
 import math
@@ -20,6 +20,7 @@ Mask = NDArray[np.bool_]
 _CYCLES, _MOST_ORDER = 3.0, 80
 #: Seconds that the fit remembers, and the share of white noise that keeps it stable.
 MEMORY, _RIDGE = 20.0, 1e-5
+_MEANS = 3
 
 
 class Band:
@@ -34,6 +35,14 @@ class Band:
         self.reach = math.ceil(self.working * max(4 / (high - low), 3 / low))
         #: Applied to samples, oldest first, it gives a slope.
         self.slope = np.repeat([-1.0, 1.0], self.stride) / self.stride
+        # With a single mean, harmonics of the mains would fold into the band and pass for a rhythm.
+        for _ in range(_MEANS - 1):
+            self.slope = np.convolve(self.slope, np.ones(self.stride) / self.stride)
+
+    def passed(self, frequencies: Array) -> Array:
+        """The gain of the means."""
+        gains: Array = (np.sinc(frequencies / self.working) / np.sinc(frequencies / self.rate)) ** _MEANS
+        return gains
 
     def kernel(self, ahead: float) -> Complex:
         """Weights for the slopes -reach … reach + the lead, which give the analytic signal `ahead` seconds after 0."""
@@ -93,4 +102,4 @@ class Model:
 def circular(degrees: Array) -> tuple[float, float]:
     """The circular mean and standard deviation, in degrees."""
     mean = np.exp(1j * np.radians(degrees)).mean()
-    return math.degrees(np.angle(mean)), math.degrees(math.sqrt(-2 * math.log(min(1, max(abs(mean), 1e-12)))))
+    return math.degrees(np.angle(mean)), math.degrees(math.sqrt(abs(2 * math.log(max(abs(mean), 1e-12)))))

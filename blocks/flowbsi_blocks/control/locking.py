@@ -18,6 +18,8 @@ READY = "ready"
 _HOP = 0.125
 #: The gate averages this many spectra, which is Welch's method on the windows that end in the last second.
 _LOOKS = 9
+#: No gate opens on a band with less than this share of all the power.
+_LEAST_SHARE = 1e-4
 #: A forecast may jump over the target between two samples. By up to this many radians, it still fires.
 _OVERSHOOT = math.radians(15)
 
@@ -60,9 +62,8 @@ class PhaseLock:
         self._slopes, self._real = History(keep, ()), History(keep, (), False, bool)
         self._taper = get_window("hann", self._window)
         scale = 2 / (self._window * np.square(self._taper).sum())
-        self._masks = scale * band_masks(
-            np.linspace(0, band.working, self._window, endpoint=False)[: self._window // 2 + 1], band.low, band.high
-        )
+        frequencies = np.arange(self._window // 2 + 1.0) * band.working / self._window
+        self._masks = scale * band_masks(frequencies, band.low, band.high) / band.passed(frequencies)[:, None] ** 2
         self._stuck = stuck_after(band.rate)
         self._repeats, self._fault, self._fault_at = 0, "starting", 0
         self._open_since: int | None = None
@@ -112,6 +113,7 @@ class PhaseLock:
         samples = self._samples.extend(part)
         with np.errstate(invalid="ignore", over="ignore"):
             slopes = np.correlate(samples, band.slope)
+            swings = np.ptp(sliding_window_view(samples, len(band.slope)), axis=1)
         index, blanked = np.arange(count), np.zeros(count, bool)
         self._blanks = [(first, last) for first, last in self._blanks if last > self.count]
         for first, last in self._blanks:
@@ -121,7 +123,7 @@ class PhaseLock:
         self._repeats = int(repeats[-1])
         # 0 for a sound sample, and otherwise its place in _FAULTS.
         self._codes = np.select(
-            [blanked, ~np.isfinite(slopes), repeats >= self._stuck, np.abs(slopes) > self.rules.limits[1]], [0, 1, 2, 3]
+            [blanked, ~np.isfinite(slopes), repeats >= self._stuck, swings > self.rules.limits[1]], [0, 1, 2, 3]
         )
         if self.count < len(band.slope):
             blanked |= (early := index + self.count < len(band.slope) - 1)
@@ -169,6 +171,8 @@ class PhaseLock:
         self._powers.append(powers)
         powers = np.mean(self._powers, axis=0)
         passes = {"dominant": dominates(powers), "power": powers[0] > rules.threshold, "none": True}[rules.gate]
+        # Under hum with nothing else, even a trace would dominate.
+        passes = passes and powers[0] > max(rules.limits[0] ** 2 / 8, _LEAST_SHARE * levels.var())
         self._open_since = (self._open_since or self.count) if passes else None
 
     def _fire(self, slopes: Array, count: int) -> list[float]:

@@ -11,7 +11,7 @@ from flowbsi import Events, Signal, param
 from flowbsi_blocks.arrays import Array, Event, History
 from flowbsi_blocks.control.forecast import Model, circular
 from flowbsi_blocks.control.trigger import OnBand
-from flowbsi_blocks.files.staging import discard, publish, stage
+from flowbsi_blocks.files.staging import write_whole
 
 _BINS = 24
 
@@ -20,7 +20,8 @@ class PulsePhases(OnBand, joins=False, view="flowbsi_blocks.control.widgets.rose
     """Show at which phase each pulse fell: a polar histogram, with the bias and spread, which go into the report too.
 
     It waits for the data after a pulse, bridges the artefact, and takes the zero-phase Hilbert phase. phases gives
-    each in degrees. A pulse too near the run's ends or to NaN is counted as unmeasured.
+    each in degrees. It does not know what an output withholds. A pulse too near the run's ends, NaN or other
+    pulses is counted as unmeasured.
     """
 
     inputs = {"signal": Signal, "pulses": Events}
@@ -47,7 +48,9 @@ class PulsePhases(OnBand, joins=False, view="flowbsi_blocks.control.widgets.rose
         self.pulses = 0
 
     def step(self, signal: Array, pulses: list[Event]) -> list[Event]:
-        self.waiting += (places := [(time + self.shift) * self.band.rate for time, value in pulses if value != 0])
+        self.waiting += (
+            places := [(time + self.shift) * self.band.rate for time, value in pulses if value not in (0, "withheld")]
+        )
         self.pulses += len(places)
         samples, stop = self.history.extend(signal[:, self.index]), self.run.samples(self.wire.rate).stop
         measured: list[Event] = []
@@ -73,12 +76,7 @@ class PulsePhases(OnBand, joins=False, view="flowbsi_blocks.control.widgets.rose
         if self.snapshot and self.run.end:
             from flowbsi_blocks.control.rose_picture import write_png
 
-            file = stage(self.snapshot)
-            try:
-                write_png(frame, file)
-                publish(file, self.snapshot, self.overwrite)
-            finally:
-                discard(file)
+            write_whole(self.snapshot, self.overwrite, lambda file: write_png(frame, file))
 
     def _measure(self, samples: Array, first: int, place: float) -> float | None:
         band, centre = self.band, math.floor(place)

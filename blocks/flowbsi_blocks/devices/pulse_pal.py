@@ -3,7 +3,7 @@
 import math
 import struct
 from contextlib import suppress
-from time import sleep
+from time import perf_counter, sleep
 from typing import Any
 
 from flowbsi import BlockError, Events, param
@@ -61,10 +61,18 @@ class ToPulsePal(OnSerialPort):
 
     def fire(self, due: float) -> int:
         self._send(_TRIGGER, sum(1 << output - 1 for output in set(self.channels)))
+        # It plays a burst by itself, but the log must tell how far one got.
+        began, period = perf_counter(), (self.on + self.off) / _CYCLES
+        while (left := began + (self.burst - 1) * period - perf_counter()) > 0:
+            if self.ending:
+                self._send(_ABORT)
+                return min(self.burst, 1 + int((perf_counter() - began) / period))
+            self.look()
+            sleep(min(left, _TRANSIT))
         return self.burst
 
     def length(self) -> float:
-        return self.train / _CYCLES * (1 + _SLOW) + _TRANSIT
+        return (self.on + self.off + self.train * _SLOW) / _CYCLES + _TRANSIT
 
     def part(self) -> None:
         with suppress(OSError):

@@ -14,6 +14,9 @@ from flowbsi_blocks.files.staging import discard, stage
 
 #: In seconds: data this old, or a pause this long, is a stall; and how long after one nothing fires.
 _STALL, _RECOVERY = 0.25, 1.0
+_STALLED = "catching up after a stall"
+#: Stamps this many seconds ahead of their arrival are wrong.
+_FUTURE = 0.02
 #: How late a pulse may be, if it was known ahead and if it was not.
 _TOLERANCES = (0.003, 0.05)
 #: The longest sleep between two looks at the device and at whether the run goes on.
@@ -66,7 +69,7 @@ class Pulser(Block, family="Devices", sends=True, device=True):
     def fire(self, due: float) -> int:
         """Give the pulses of one event, and return how many went out."""
         for index in range(self.burst):
-            if index and not self._on_time(due + index / self.burst_rate):
+            if index and self._wait(due + index / self.burst_rate):
                 return index
             self.switch(True)
             sleep(self.width)
@@ -83,7 +86,7 @@ class Pulser(Block, family="Devices", sends=True, device=True):
         self.lead = max(0.0, -float(pulses.delay)) + self.offset
         if self.offset < 0 and self.lead <= 0:
             raise BlockError("With this offset, pulses would be due before they are known. Raise latency.", "offset")
-        self.latest = self.tolerance or _TOLERANCES[self.lead <= 0]
+        self.latest = self.tolerance or _TOLERANCES[pulses.delay >= 0]
 
     def start(self) -> None:
         name = re.sub(r"[^\w-]+", "-", self.run.name)[-100:]
@@ -97,7 +100,9 @@ class Pulser(Block, family="Devices", sends=True, device=True):
         if not self.run.live:
             self.run.warn("Nothing is live, so its pulses follow no subject.")
         self.requests: queue.SimpleQueue[Request] = queue.SimpleQueue()
-        self.sent, self.free_at, self.calm_at = 0, -math.inf, -math.inf
+        self.sent, self.free_at = 0, -math.inf
+        #: Until when nothing fires, and why.
+        self.upset = -math.inf, ""
         self.stepped: float | None = None
         self.closing, self.failure = False, ""
         self.worker = threading.Thread(target=self._work, daemon=True)
@@ -107,7 +112,9 @@ class Pulser(Block, family="Devices", sends=True, device=True):
         now = perf_counter()
         age = now - self.run.clock_time(self.run.end)
         if age > _STALL or now - (self.stepped or now) > _STALL:
-            self.calm_at = now + _RECOVERY
+            self.upset = now + _RECOVERY, _STALLED
+        elif -age > _FUTURE + 1 / (self.run.clock_rate or math.inf):
+            self.upset = now + _RECOVERY, "stamped in the future"
         self.stepped = now
         for time, value in pulses:
             due, objection = self.run.clock_time(time + self.lead), ""
@@ -115,10 +122,8 @@ class Pulser(Block, family="Devices", sends=True, device=True):
                 objection = "sham" if value == "sham" else "text is no pulse"
             elif not abs(value) > 0:
                 objection = "0 is no pulse"
-            elif now < self.calm_at:
-                objection = "catching up after a stall"
-            elif due - now > self.lead + _TOLERANCES[1]:
-                objection = "stamped in the future"
+            else:
+                objection = self._doubt(now)
             self.requests.put(Request(time + self.lead, due, objection))
         self._raise_failure()
 
@@ -157,9 +162,7 @@ class Pulser(Block, family="Devices", sends=True, device=True):
             reason = "max_pulses"
         if not reason and self.free_at > request.due + self.latest:
             reason = "min_interval"
-        if not reason and not self._on_time(request.due, self.free_at):
-            reason = "the run has ended" if self.closing or self.run.stopping else "too late"
-        if reason:
+        if reason := reason or self._wait(request.due, self.free_at):
             self._record(request, reason)
             return
         began = perf_counter()
@@ -176,17 +179,27 @@ class Pulser(Block, family="Devices", sends=True, device=True):
         self._record(request, "" if count == self.burst else "cut short", count, began - request.due)
 
     def length(self) -> float:
-        """Seconds from its trigger for which the device is busy by itself."""
+        """Seconds after `fire` for which the device is busy by itself."""
         return 0.0
 
-    def _on_time(self, due: float, not_before: float = -math.inf) -> bool:
-        """Wait until then. False if the moment has passed, or the run has ended."""
-        while not (self.closing or self.run.stopping):
+    @property
+    def ending(self) -> bool:
+        return self.closing or self.run.stopping
+
+    def _doubt(self, now: float) -> str:
+        if now - (self.stepped or now) > _STALL:
+            return _STALLED
+        until, why = self.upset
+        return why if now < until else ""
+
+    def _wait(self, due: float, not_before: float = -math.inf) -> str:
+        """Returns at that moment, with the reason not to fire if there is one."""
+        while not self.ending:
             now = perf_counter()
             if (early := max(due, not_before) - now) <= 0:
-                return now - due <= self.latest
+                return "too late" if now - due > self.latest else self._doubt(now)
             sleep(min(early, _NAP))
-        return False
+        return "the run has ended"
 
     def _record(self, request: Request, reason: str, count: int = 0, lateness: float | None = None) -> None:
         late = "n/a" if lateness is None else f"{lateness:.6f}"

@@ -1,7 +1,7 @@
 """A result gets its own name only once it is whole. Until then it is NAME.partial."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import count
 from pathlib import Path
 from typing import BinaryIO
@@ -47,3 +47,12 @@ def discard(staged: BinaryIO) -> None:
         pass  # what could not be written is not wanted
     finally:
         Path(staged.name).unlink(missing_ok=True)
+
+
+def write_whole(path: Path, overwrite: bool, write: Callable[[BinaryIO], None]) -> None:
+    file = stage(path)
+    try:
+        write(file)
+        publish(file, path, overwrite)
+    finally:
+        discard(file)

@@ -4,7 +4,7 @@ from typing import Any
 
 from flowbsi import Block, BlockError, Events, Signal, param
 from flowbsi_blocks.arrays import Event
-from flowbsi_blocks.files.staging import discard, publish, stage
+from flowbsi_blocks.files.staging import write_whole
 from flowbsi_blocks.views.traces import MOST_CHANNELS, Decimator, Panel, ScopeFrame
 
 _MOST_MARKS = 500
@@ -77,12 +77,7 @@ class Scope(Block, family="Views", view="flowbsi_blocks.views.widgets.scope:Scop
         if self.snapshot and self.now:
             from flowbsi_blocks.views.snapshot import write_png
 
-            file = stage(self.snapshot)
-            try:
-                write_png(self.frame(), file)
-                publish(file, self.snapshot, self.overwrite)
-            finally:
-                discard(file)
+            write_whole(self.snapshot, self.overwrite, lambda file: write_png(self.frame(), file))
 
     def _make_room(self) -> None:
         self.kept = self.window
