@@ -15,6 +15,7 @@ FAMILIES = (
     "Timing",
     "Math",
     "Spectra",
+    "Imaging",
     "Control",
     "Tasks",
     "Devices",

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cache
 from typing import Any, Self, TypeVar, get_args
@@ -134,6 +134,8 @@ class Model(_Description):
 
     kind: str
     labels: tuple[str, ...] = ()
+    #: The value itself, if it is known before the run.
+    value: Any = field(default=None, compare=False, repr=False)
 
     def __str__(self) -> str:
         return f"{self.kind} for {len(self.labels)} ch" if self.labels else self.kind

@@ -23,6 +23,7 @@ from flowbsi_blocks.links import receive, send
 from flowbsi_blocks.links.framing import encode_samples
 from flowbsi_blocks.lsl import inlet, library
 from flowbsi_blocks.lsl.outlet import LSLOutlet
+from flowbsi_blocks.signal.dsp.montage import LABELS
 from flowbsi_blocks.tasks import presenting, speaker
 from flowbsi_blocks.tasks.stage import Stage
 from flowbsi_io.header import Header
@@ -82,6 +83,7 @@ CASES = {
         {"channel": 2, "gate": "none", "gate_time": 0.2, "min_interval": 0.2, "uncertainty": 90, **more}
         for more in ({}, {"mode": "random", "latency": 0}, {"low": 4, "high": 8, "latency": 0.1})
     ],
+    "PEBPlus": [{"groups": 68, "window": 0.2, "overlap": 0.4}],
     "PulsePhases": [{"channel": 2}],
     **{name: [{"device": "planted"}] for name in ("ToPulsePal", "ToTriggerBox")},
     "TrialLog": [{"path": "out.tsv", "overwrite": True}],
@@ -159,7 +161,7 @@ def outside(monkeypatch):
 
     def start_pulser(block):
         # What is asked for, and when. Whether it then fires depends on the wall clock, as tests/control shows.
-        block.requests, block.stepped, block.calm_at, block.failure = Outside(), None, np.inf, ""
+        block.requests, block.stepped, block.upset, block.failure = Outside(), None, (0, ""), ""
         block.requests.put = lambda request: Outside.sent.append([request.time])
 
     monkeypatch.setattr(Pulser, "start", start_pulser)
@@ -202,7 +204,11 @@ def observe(name, params, prefer, step, altered=False, stop=None):
             and (prefer is Events or "csv" in params.get("path", ""))
         ):
             continue
-        data = noise(RATE * SECONDS, seed=seed) + 500
+        if port == "head":
+            graph.add("place", "CoRegister").connect("in0.signal", "place").connect("place.head", "it.head")
+            continue
+        imaging = registry.lookup(name).declaration.family == "Imaging"
+        data = noise(RATE * SECONDS, 10 if imaging else 3, seed=seed) + 500
         data[:7, 1] = data[250:290, 0] = data[400, 2] = np.nan
         events = [(0.0, "first"), (0.5, 7), (0.5, "twin"), (1.2345, 2.5), (TURN + 0.01, "late"), (4.99, "last")]
         if altered:
@@ -213,6 +219,9 @@ def observe(name, params, prefer, step, altered=False, stop=None):
         if name == "GPIOOut":
             events = [(moment, index % 2) for index, (moment, _) in enumerate(events)]
         described = {"delay": Fraction(seed, 20) * (name == "Align")}
+        if port == "sources":
+            data, imaging = np.tile(data[:, :6], 854), False
+        described |= {"labels": LABELS[:10]} if imaging else {}
         if port == "spectrum":
             data = np.abs(data - 500)[:, None]
             described |= {"kind": "spectrum", "axes": [3], "frequencies": [2, 10, 20]}
@@ -226,6 +235,8 @@ def observe(name, params, prefer, step, altered=False, stop=None):
     run = flowbsi.Run(graph, outputs=[f"it.{port}" for port in outputs], step=step, stop=stop, trust=True, arm=True)
     result = run.execute()
     seen = {key: (wire.times, wire.data if hasattr(wire, "data") else wire.values) for key, wire in result.items()}
+    if "it.head" in seen:
+        seen["it.head"] = (None, seen["it.head"][1][0].electrodes.tolist())
     for file in map(Path, result.report["files"]):
         seen[file.name] = (None, dict(np.load(file)) if file.suffix == ".npz" else file.read_text())
     block = run._engine.plan.nodes["it"].block

@@ -12,6 +12,8 @@ from pathlib import Path
 from time import perf_counter, sleep
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from flowbsi.block import Block
 from flowbsi.engine.changes import Change, checked_changes
 from flowbsi.engine.files import RECORDING, cannot_record
@@ -160,7 +162,8 @@ class Engine:
             failures.append(RunError(block or "engine", f"{explain(error)} ({doing})"))
             failures[-1].__cause__ = error
 
-        with on_interrupt(self._interrupted), _eager_threads(self.realtime):
+        # On small matrices, BLAS threads that wait for a busy core cost a hundred times what they save.
+        with on_interrupt(self._interrupted), _eager_threads(self.realtime), threadpool_limits(1, "blas"):
             began, starting = perf_counter(), ""
             try:
                 for starting, part in parts:

@@ -1,0 +1,81 @@
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from flowbsi import Block, BlockError, Model, Signal, param
+from flowbsi_blocks.arrays import Array
+from flowbsi_blocks.imaging import placing
+from flowbsi_blocks.imaging.electrodes import FORMATS, read_positions
+from flowbsi_blocks.imaging.head import Head
+
+FEWEST = 8
+#: The radii of heads, in mm; and how far from its label's place an electrode may lie unremarked.
+_RADII, _ASTRAY = (40, 150), 35
+_MILLIMETRES = {"mm": 1, "cm": 10, "m": 1000, "inch": 25.4}
+
+
+class CoRegister(Block, family="Imaging"):
+    """Place the EEG electrodes on the template head, by their labels or positions.
+
+    signal has only the channels that were placed, and head their lead field.
+    """
+
+    inputs = {"signal": Signal}
+    outputs = {"signal": Signal, "head": Model}
+    by: Literal["label", "position"] | None = param(
+        None, "Empty: by position if there is a file or most labels are unknown, and otherwise by label."
+    )
+    electrodes: Path | None = param(None, "Positions to use instead of the recording's.", reads=FORMATS)
+    unit: Literal["mm", "cm", "m", "inch"] | None = param(None, "Of that file. Empty: from the head's size.")
+    orientation: Literal["fixed", "free"] = param("fixed", "One dipole normal to the cortex at each vertex, or three.")
+
+    def prepare(self, signal: Signal) -> tuple[Signal, Model]:
+        eeg = [index for index, kind in enumerate(signal.types) if kind == "eeg"]
+        if signal.axes or signal.kind != "sensor" or any(signal.units[index] != "uV" for index in eeg):
+            raise BlockError(f"It needs EEG over time, in µV, and gets a {signal.kind} ({signal}).")
+        labels = [signal.labels[index] for index in eeg]
+        named = placing.by_label(labels)
+        by_position = self.by == "position" or (self.by is None and (self.electrodes or not named))
+        places = self._fitted(signal, labels, named) if by_position else named
+        self.kept = [index for index in eeg if signal.labels[index] in places]
+        electrodes = np.array([places[signal.labels[index]] for index in self.kept])
+        if (count := len(np.unique(electrodes, axis=0))) < FEWEST:
+            raise BlockError(
+                f"Only {count} of its {len(eeg)} EEG channels can be placed, and it needs {FEWEST}. Give them labels "
+                "of the 10-05 system, or name a file of their positions in electrodes.",
+                "electrodes",
+            )
+        if lost := [label for label in labels if label not in places]:
+            self.run.warn(f"It cannot place these channels, and leaves them out: {', '.join(lost)}.")
+        self.head = Head.of_template(electrodes, self.orientation == "free")
+        placed = signal.pick(self.kept).replace(positions=list(map(tuple, electrodes.tolist())))
+        return placed, Model("head", placed.labels, self.head)
+
+    def step(self, signal: Array) -> tuple[Array, Head]:
+        return signal[:, self.kept], self.head
+
+    def _fitted(self, signal: Signal, labels: list[str], named: dict[str, Array]) -> dict[str, Array]:
+        own = {label: np.array(place) for label, place in zip(signal.labels, signal.positions, strict=True) if place}
+        positions = read_positions(self.electrodes) if self.electrodes else own
+        if len(positions) < FEWEST:
+            return {}
+        points = np.array(list(positions.values()))
+        radius, factors = placing.sphere(points)[1], [_MILLIMETRES[self.unit]] if self.unit else [1, 10, 1000]
+        if np.linalg.matrix_rank(points - points.mean(axis=0), 0.01 * np.ptp(points)) < 3:
+            raise BlockError("The positions lie in one plane. It needs them in three dimensions.", "electrodes")
+        if not 0.9 < radius < 1.1 and not any(_RADII[0] <= radius * factor <= _RADII[1] for factor in factors):
+            raise BlockError(
+                f"The positions give the head a radius of {radius:.3g}, in an unknown unit. "
+                "Set unit, or save them in mm.",
+                "unit",
+            )
+        fitted, how = placing.by_position(positions)
+        by_key = {placing.key(name): place for name, place in fitted.items()}
+        places = {label: by_key[placing.key(label)] for label in labels if placing.key(label) in by_key}
+        self.run.note(fit=how)
+        if "axes" in how:
+            self.run.warn("No landmarks or known labels guide the fit, so x must point right, y to the front and z up.")
+        if astray := [x for x in places if x in named and np.linalg.norm(places[x] - named[x]) > _ASTRAY]:
+            self.run.warn(f"These lie over {_ASTRAY} mm from where their labels would put them: {', '.join(astray)}.")
+        return places

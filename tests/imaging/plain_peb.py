@@ -1,0 +1,68 @@
+"""The equations of Ojeda 2019, 3.2, one group at a time and with no shortcut; and the simulation of 3.3.1."""
+
+import numpy as np
+from scipy import linalg, stats
+
+from flowbsi_blocks.imaging import dictionary, placing
+from flowbsi_blocks.imaging.head import Head
+from flowbsi_blocks.signal.dsp.montage import LABELS
+
+
+def cap(count=64):
+    head = Head.of_template(np.array(list(placing.by_label(list(LABELS[:count])).values())), False)
+    return head, dictionary.cortex(head, dictionary.patches(head, 490))
+
+
+class Plain:
+    def __init__(self, cortex, maps):
+        self.basis = linalg.null_space(np.ones((1, len(cortex.lead)))).T
+        lead, self.spread, self.groups = self.basis @ cortex.lead, self.basis @ cortex.spread, cortex.groups
+        own = [self.groups == group for group in range(self.groups.max() + 1)]
+        self.parts = [self.spread[:, each] @ lead[:, each].T for each in own]
+        self.strengths, self.axes = np.linalg.eigh(sum(self.parts))
+        self.parts += [np.outer(each, each) for each in (self.basis @ maps).T]
+
+    def __call__(self, data):
+        """The sources, the noise and the log evidence."""
+        y, s = self.basis @ data, self.strengths
+        powers, unit = np.mean((self.axes.T @ y) ** 2, axis=1), np.mean(y**2)
+        scale, noise = np.maximum(
+            np.linalg.lstsq(np.c_[s, np.ones(len(s))], powers)[0], [unit / 100 / s.mean(), unit / 100]
+        )
+        cost = np.inf
+        for _ in range(30):
+            psi = scale * s + noise
+            if abs(cost - (cost := np.sum(np.log(psi) + powers / psi) / 2)) < 0.01:
+                break
+            noise = max(noise * np.sum(powers / psi**2) / np.sum(1 / psi), unit / 1e4)
+            scale *= np.sum(powers * s / psi**2) / np.sum(s / psi)
+        scales, cost = np.full(len(self.parts), scale), np.inf
+        for turn in range(31):
+            covariance = noise * np.eye(len(y)) + sum(a * b for a, b in zip(scales, self.parts, strict=True))
+            inverse = np.linalg.inv(covariance)
+            before, cost = cost, (np.linalg.slogdet(covariance)[1] + np.trace(y.T @ inverse @ y) / y.shape[1]) / 2
+            if before - cost < 0.1 or turn == 30:
+                break
+            z = inverse @ y
+            scales *= [np.sqrt(np.sum(z * (k @ z)) / y.shape[1] / np.sum(inverse * k)) for k in self.parts]
+        return (self.spread.T @ inverse @ y) * np.where(self.groups < 0, 0, scales[self.groups])[:, None], noise, -cost
+
+
+def planted(head, cortex, random, steady, snr=4):
+    """Ten samples of four Gaussian patches, steady or each with its own course. Also the vertices and the noise."""
+    patches = np.zeros((len(head.vertices), 4))
+    for column, group in enumerate(random.choice(cortex.groups.max() + 1, 4, replace=False)):
+        offsets = head.vertices[cortex.groups == group] - head.vertices[cortex.groups == group].mean(axis=0)
+        patches[cortex.groups == group, column] = np.exp(-np.sum(offsets**2, axis=1) / 2 / 8**2)
+    clean = cortex.lead @ patches @ (np.ones((4, 10)) if steady else random.normal(size=(4, 10)))
+    noise = np.mean(clean**2) / 10 ** (snr / 10)
+    return clean + random.normal(0, np.sqrt(noise), clean.shape), patches.any(axis=1), noise
+
+
+def sources_of(fit, cortex):
+    return cortex.spread.T @ fit.weighted * np.where(cortex.groups < 0, 0, fit.scales[cortex.groups])[:, None]
+
+
+def auc(sources, active):
+    power = np.mean(sources**2, axis=1)
+    return stats.mannwhitneyu(power[active], power[~active]).statistic / active.sum() / (~active).sum()
