@@ -29,14 +29,9 @@ class OnBand(Block, family="Control"):
         self.wire, self.band = signal, Band(self.low, self.high, float(signal.rate))
 
 
-class TMSTrigger(OnBand):
-    """Decide when to stimulate, so that each pulse falls on a chosen phase of a rhythm. Give it unfiltered data.
+class Firing(Block):
+    """Apart from TMSTrigger, so that the channel and the band lead its form."""
 
-    A pulse is an event latency ahead of its moment. status tells each change in whether it may fire, and why not.
-    """
-
-    inputs = {"signal": Signal}
-    outputs = {"pulses": Events, "status": Events}
     latency: float = param(
         0.02, "How far it looks ahead. It must cover the amplifier's chunks and the link.", unit="s", least=0, most=1
     )
@@ -54,6 +49,16 @@ class TMSTrigger(OnBand):
     )
     smallest: float = param(1, "Less from peak to peak is flat. For an input in µV.", unit="µV", least=0)
     largest: float = param(1000, "More from peak to peak is an artefact. For an input in µV.", unit="µV", above=0)
+
+
+class TMSTrigger(OnBand, Firing):
+    """Decide when to stimulate, so that each pulse falls on a chosen phase of a rhythm. Give it unfiltered data.
+
+    A pulse is an event latency ahead of its moment. status tells each change in whether it may fire, and why not.
+    """
+
+    inputs = {"signal": Signal}
+    outputs = {"pulses": Events, "status": Events}
 
     def prepare(self, signal: Signal) -> tuple[Events, Events]:
         self.find_band(signal)
