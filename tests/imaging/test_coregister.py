@@ -54,10 +54,10 @@ def test_labels_match_however_they_are_written_and_the_rest_is_set_aside():
 @pytest.mark.parametrize("named", [True, False])
 def test_a_turned_scaled_and_moved_cap_comes_back_by_its_labels_or_landmarks(named):
     true = np.array(list(places(list(LABELS[:32])).values()))
-    labels = list(LABELS[:32]) if named else [f"E{n}" for n in range(32)]
+    labels = list(LABELS[:32]) if named else [f"É{n}" for n in range(32)]
     points = Rotation.from_euler("zx", [90, 15], degrees=True).apply(np.r_[true, template()["landmarks"]]) / 11 + 2
     lines = [f"{name}\t{x} {y} {z}" for name, (x, y, z) in zip([*labels, "FidNz", "LPA", "RPA"], points, strict=True)]
-    Path("cap.sfp").write_text("\r\n".join(lines).replace(".", ","), encoding="utf-16")
+    Path("cap.sfp").write_text("\r\n".join(lines).replace(".", ",").replace("É", "E\u0301"), encoding="utf-16")
     np.testing.assert_allclose(list(places(labels, electrodes="cap.sfp").values()), true, atol=0.01)
 
 

@@ -1,6 +1,7 @@
 """From a cap's labels or positions to places on the template's scalp."""
 
 import re
+import unicodedata
 from functools import cache
 
 import numpy as np
@@ -16,7 +17,8 @@ _REFERENCE = re.compile(r"\s*[-:]\s*(ref\d?|avg?|car|le|[am][12]|a1a2)$")
 
 def key(label: str) -> str:
     """Without case, padding dots, "EEG " or the name of a reference. A bipolar pair stays as it is."""
-    return _REFERENCE.sub("", label.strip().casefold().removeprefix("eeg").strip(". _-"))
+    folded = unicodedata.normalize("NFC", label).strip().casefold()
+    return _REFERENCE.sub("", folded.removeprefix("eeg").strip(". _-"))
 
 
 @cache
