@@ -75,6 +75,7 @@ def test_a_graph_built_with_the_mouse_runs_is_saved_and_gives_the_same_headless(
     user.drag("BandPassIIR", (380, 100))
     user.click("search")
     user.does("type", "scope")
+    user.sees(lambda state: "SimulatedEEG" not in state["places"])
     user.drag("Scope", (650, 100))
     user.drag("simulated eeg.signal.out", "band pass iir.signal.in")
     user.drag("band pass iir.signal.out", "scope.signal.in")
