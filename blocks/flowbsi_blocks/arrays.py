@@ -73,3 +73,8 @@ def take_before(events: deque[Event], end: float) -> list[Event]:
     while events and events[0][0] < end:
         due.append(events.popleft())
     return due
+
+
+def take_all(events: deque[Event]) -> list[Event]:
+    """Those that are there now. Another thread may be adding more."""
+    return [events.popleft() for _ in range(len(events))]

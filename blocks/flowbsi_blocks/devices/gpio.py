@@ -8,7 +8,7 @@ from time import perf_counter
 from typing import Any, Literal
 
 from flowbsi import Block, BlockError, Events, param
-from flowbsi_blocks.arrays import Event
+from flowbsi_blocks.arrays import Event, take_all
 from flowbsi_blocks.streams.marks import Inbox
 
 
@@ -99,9 +99,7 @@ class GPIOIn(Pins, live=True):
             device.when_activated, device.when_deactivated = (partial(self._edge, label, on) for on in (True, False))
 
     def step(self) -> tuple[list[Event], ...]:
-        return tuple(
-            self.inboxes[on].due([edges.popleft() for _ in range(len(edges))]) for on, edges in self.edges.items()
-        )
+        return tuple(self.inboxes[on].due(take_all(edges)) for on, edges in self.edges.items())
 
     def _edge(self, label: str | int, on: bool) -> None:
         self.edges[on].append((now := perf_counter(), label))

@@ -1,10 +1,9 @@
 """The stimulus window, and the sources that report from it."""
 
-from collections import deque
 from typing import Any, Literal
 
 from flowbsi import Block, BlockError, Events, param
-from flowbsi_blocks.arrays import Event
+from flowbsi_blocks.arrays import Event, take_all
 from flowbsi_blocks.streams.marks import Inbox
 from flowbsi_blocks.tasks.listing import name_of
 from flowbsi_blocks.tasks.scenes import colour, read_scenes, text_scene
@@ -101,11 +100,7 @@ class Onsets(Block, family="Tasks", live=True):
         self.inboxes = [Inbox(self.run) for _ in self.heard]
 
     def step(self) -> tuple[list[Event], ...]:
-        return tuple(inbox.due(_emptied(heard)) for inbox, heard in zip(self.inboxes, self.heard, strict=True))
-
-
-def _emptied(heard: deque[Event]) -> list[Event]:
-    return [heard.popleft() for _ in range(len(heard))]
+        return tuple(inbox.due(take_all(heard)) for inbox, heard in zip(self.inboxes, self.heard, strict=True))
 
 
 class Responses(OnStage, live=True):
@@ -134,7 +129,7 @@ class Responses(OnStage, live=True):
     def step(self) -> list[Event]:
         if not self.inlet:
             self.watch_stage()
-        events: list[Event] = self.inlet.step() if self.inlet else self.inbox.due(_emptied(self.heard))
+        events: list[Event] = self.inlet.step() if self.inlet else self.inbox.due(take_all(self.heard))
         return [(time, self.topic) for time, _ in events] if self.anonymous else events
 
     def close(self) -> None:
