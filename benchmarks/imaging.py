@@ -1,22 +1,28 @@
-"""PEB+ against the plain equations, its accuracy on planted patches, and the cortex view. Needs a display."""
+"""PEB+ against the plain equations and MNE, its accuracy on planted patches, and the cortex view. Needs a display."""
 
 import os
 import sys
+import tempfile
 import time
 from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import common
+import mne
 import numpy as np
 from PySide6.QtWidgets import QApplication
 
 import flowbsi
+from flowbsi_blocks.imaging import dictionary
+from flowbsi_blocks.imaging.anatomy import read_forward
 from flowbsi_blocks.imaging.bsbl import Solver
+from flowbsi_blocks.imaging.head import Head
 from flowbsi_blocks.imaging.widgets.cortex import CortexWidget
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests" / "imaging"))
-from plain_peb import Plain, auc, cap, planted, sources_of
+from plain_peb import Plain, auc, balanced_auc, cap, planted, sources_of
+from subject import make_subject
 
 
 def each_takes(work, cases) -> float:
@@ -35,8 +41,11 @@ head, cortex = cap()
 met, solver = [], Solver(cortex, np.zeros((64, 0)), np.ones(64))
 for steady in (True, False):
     cases = [planted(head, cortex, np.random.default_rng(seed), steady) for seed in range(200)]
-    one, two = (np.mean([auc(sources_of(solver.fit(y, p), cortex), on) for y, on, _ in cases]) for p in (False, True))
-    met.append(common.verdict(f"AUC, {steady=}", f"{two:.3f}; stage one {one:.3f}", "0.90", two >= 0.9))
+    found = [[(sources_of(solver.fit(y, prune), cortex), on) for y, on, _ in cases] for prune in (False, True)]
+    one, two = (np.mean([auc(*each) for each in stage]) for stage in found)
+    balanced = np.mean([balanced_auc(*each, head) for each in found[1]])
+    figure = f"{two:.3f}; balanced {balanced:.3f}; stage one {one:.3f}"
+    met.append(common.verdict(f"AUC, {steady=}", figure, "0.90", two >= 0.9))
 
 windows, plain = [y for y, _, _ in cases[:20]], Plain(cortex, np.zeros((64, 0)))
 ours, theirs = common.best_of(
@@ -45,6 +54,22 @@ ours, theirs = common.best_of(
     lambda: each_takes(plain, windows),
 )
 met.append(common.verdict("A window", f"{1000 * ours:.1f} ms, {theirs / ours:.1f} × plain", "5 ×", theirs >= 5 * ours))
+
+with tempfile.TemporaryDirectory() as folder, mne.use_log_level("error"):
+    info, forward = make_subject(Path(folder), 64)
+    own = read_forward(Path(folder) / "sub-fwd.fif")
+    sphere = Head(head.electrodes, own.surface, False, own.lead)
+    parts = dictionary.cortex(sphere, dictionary.patches(own.surface, 490))
+    window, _, variance = planted(sphere, parts, np.random.default_rng(0), False)
+    evoked = mne.EvokedArray(window / 1e6, info).set_eeg_reference(projection=True)
+    noise = mne.make_ad_hoc_cov(info, {"eeg": variance**0.5 / 1e6})
+    on_sphere = Solver(parts, np.zeros((64, 0)), np.ones(64))
+    ours, theirs = common.best_of(
+        2,
+        lambda: each_takes(lambda y: sources_of(on_sphere.fit(y, True), parts), [window]),
+        lambda: each_takes(lambda y: mne.inverse_sparse.gamma_map(y, forward, noise, 1, loose=0, depth=None), [evoked]),
+    )
+    print(f"The same window: {1000 * ours:.1f} ms; MNE's gamma_map {1000 * theirs:.0f} ms, {theirs / ours:.0f} ×")
 
 graph = flowbsi.load("source-imaging").set("cortex.snapshot", None)
 speed = 20 / flowbsi.run(graph, outputs=["peb.noise"], stop=20).report["blocks"]["peb"]["seconds"]

@@ -10,6 +10,8 @@ from flowbsi.params import Param
 from flowbsi.wires import Events, Model, Signal, accepted
 
 Ports = dict[str, Any]
+#: What the engine or the editor looks for on a block.
+_HOOKS = ("run", "emit", "absorb", "frame", "response", "picture", "wait", "discover", "standalone")
 
 
 @dataclass(frozen=True)
@@ -66,9 +68,7 @@ class Block:
         own = {name: value for name, value in vars(cls).items() if isinstance(value, Param)}
         hints = get_type_hints(cls) if own else {}
         for name, declared in own.items():
-            if name in ("run", "emit", "absorb", "frame", "response", "wait", "discover", "standalone") or hasattr(
-                Block, name
-            ):
+            if name in _HOOKS or hasattr(Block, name):
                 raise TypeError(f"{cls.__name__}: a parameter cannot be called {name!r}")
             if name not in hints:
                 raise TypeError(f"{cls.__name__}.{name} needs a type, as in `{name}: float = param(...)`")

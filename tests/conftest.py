@@ -9,6 +9,8 @@ HERE = Path(__file__).resolve().parent
 # Without this file liblsl falls back to multicast, so its absence must be an error.
 os.environ["LSLAPICFG"] = str((HERE / "lsl_api.cfg").resolve(strict=True))
 os.environ.pop("FLOWBSI_LSL_LOCAL", None)
+# MNE would compile its own kernels in every new environment.
+os.environ["MNE_USE_NUMBA"] = "false"
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 
 settings.register_profile(

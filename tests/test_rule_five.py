@@ -84,10 +84,17 @@ CASES = {
         for more in ({}, {"mode": "random", "latency": 0}, {"low": 4, "high": 8, "latency": 0.1})
     ],
     "PEBPlus": [{"groups": 68, "window": 0.2, "overlap": 0.4}],
+    "CLORETA": [{"average": "median"}, {"tuning": "evidence", "overlap": 0.6}],
+    "LCMV": [{"window": 0.5, "overlap": 0.5}],
+    "MinimumNorm": [{"window": 0.1}],
+    "ScalpMap": [{}, {"show": "rms"}],
     "PulsePhases": [{"channel": 2}],
     **{name: [{"device": "planted"}] for name in ("ToPulsePal", "ToTriggerBox")},
     "TrialLog": [{"path": "out.tsv", "overwrite": True}],
-    "SimulatedEEG": [{"blink_rate": 60, "muscle_rate": 30, "event_interval": 0.3}],
+    "SimulatedEEG": [
+        {"blink_rate": 60, "muscle_rate": 30, "event_interval": 0.3},
+        {"patches": ["cuneus-lh", "insula-rh"], "coupling": 0.5},
+    ],
 }
 
 
@@ -203,6 +210,8 @@ def observe(name, params, prefer, step, altered=False, stop=None):
             and name in ("ToFile", "LSLOutlet")
             and (prefer is Events or "csv" in params.get("path", ""))
         ):
+            continue
+        if port == "head" and "sources" in inputs:
             continue
         if port == "head":
             graph.add("place", "CoRegister").connect("in0.signal", "place").connect("place.head", "it.head")

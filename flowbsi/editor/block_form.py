@@ -12,6 +12,7 @@ from flowbsi.editor.editing import Editing
 from flowbsi.editor.fields import DEFAULT, Field, Line, make_field, setting
 from flowbsi.editor.finder import Finder
 from flowbsi.editor.forms import Form, show_message
+from flowbsi.editor.picture import Picture
 from flowbsi.editor.session import Session
 from flowbsi.engine.flatten import End
 from flowbsi.errors import GraphError
@@ -77,6 +78,9 @@ class BlockForm(Form):
             self.response = ResponsePlot()
             self.add(self.response)
             self.refreshers.append(self._plot)
+        if node and hasattr(node.block, "picture"):
+            self.add(picture := Picture())
+            self.refreshers.append(lambda: picture.follow(self.document.plan.nodes.get(self.path)))
         self.refreshers.append(self._show_state)
 
     @property

@@ -1,16 +1,16 @@
 """The equations of Ojeda 2019, 3.2, one group at a time and with no shortcut; and the simulation of 3.3.1."""
 
 import numpy as np
-from scipy import linalg, stats
+from scipy import linalg, spatial, stats
 
 from flowbsi_blocks.imaging import dictionary, placing
-from flowbsi_blocks.imaging.head import Head
+from flowbsi_blocks.imaging.head import Head, template_surface
 from flowbsi_blocks.signal.dsp.montage import LABELS
 
 
 def cap(count=64):
-    head = Head.of_template(np.array(list(placing.by_label(list(LABELS[:count])).values())), False)
-    return head, dictionary.cortex(head, dictionary.patches(head, 490))
+    head = Head(np.array(list(placing.by_label(list(LABELS[:count])).values())), template_surface(), False)
+    return head, dictionary.cortex(head, dictionary.patches(head.surface, 490))
 
 
 class Plain:
@@ -50,9 +50,11 @@ class Plain:
 
 def planted(head, cortex, random, steady, snr=4):
     """Ten samples of four Gaussian patches, steady or each with its own course. Also the vertices and the noise."""
-    patches = np.zeros((len(head.vertices), 4))
+    patches = np.zeros((len(head.surface.vertices), 4))
     for column, group in enumerate(random.choice(cortex.groups.max() + 1, 4, replace=False)):
-        offsets = head.vertices[cortex.groups == group] - head.vertices[cortex.groups == group].mean(axis=0)
+        offsets = head.surface.vertices[cortex.groups == group] - head.surface.vertices[cortex.groups == group].mean(
+            axis=0
+        )
         patches[cortex.groups == group, column] = np.exp(-np.sum(offsets**2, axis=1) / 2 / 8**2)
     clean = cortex.lead @ patches @ (np.ones((4, 10)) if steady else random.normal(size=(4, 10)))
     noise = np.mean(clean**2) / 10 ** (snr / 10)
@@ -61,6 +63,12 @@ def planted(head, cortex, random, steady, snr=4):
 
 def sources_of(fit, cortex):
     return cortex.spread.T @ fit.weighted * np.where(cortex.groups < 0, 0, fit.scales[cortex.groups])[:, None]
+
+
+def balanced_auc(sources, active, head):
+    """The mean of two: against inactive vertices within 30 mm of a patch, and against those further away."""
+    near = spatial.KDTree(head.surface.vertices[active]).query(head.surface.vertices)[0] < 30
+    return np.mean([auc(sources[part | active], active[part | active]) for part in (near, ~near)])
 
 
 def auc(sources, active):

@@ -31,17 +31,20 @@ def test_the_lead_field_is_like_a_spheres_in_shape_and_size_and_patches_peak_abo
     info = mne.create_info(list(LABELS[:64]), 100, "eeg")
     positions = dict(zip(info.ch_names, head.electrodes / 1000, strict=True))
     info.set_montage(mne.channels.make_dig_montage(positions, coord_frame="head"))
-    chosen = np.flatnonzero(np.linalg.norm(head.vertices - template()["centre"], axis=1) < 70)[::40]
+    chosen = np.flatnonzero(np.linalg.norm(head.surface.vertices - template()["centre"], axis=1) < 70)[::40]
+    chosen = chosen[head.surface.regions[chosen] != ""]
     with mne.use_log_level("error"):
-        space = mne.setup_volume_source_space(pos={"rr": head.vertices[chosen] / 1000, "nn": head.normals[chosen]})
+        space = mne.setup_volume_source_space(
+            pos={"rr": head.surface.vertices[chosen] / 1000, "nn": head.surface.normals[chosen]}
+        )
         sphere = mne.make_sphere_model(template()["centre"] / 1000, 0.095)
         free = mne.make_forward_solution(info, None, space, sphere, meg=False)["sol"]["data"].reshape(64, -1, 3)
-    theirs, ours = (free * head.normals[chosen]).sum(axis=2) / 1000, cortex.lead[:, chosen]
+    theirs, ours = (free * head.surface.normals[chosen]).sum(axis=2) / 1000, cortex.lead[:, chosen]
     assert np.median([np.corrcoef(a, b)[0, 1] for a, b in zip(ours.T, theirs.T, strict=True)]) > 0.97
     assert 0.5 < np.median(ours.std(axis=0) / theirs.std(axis=0)) < 2
     for region, near in (("lateraloccipital-lh", ("O1", "PO7")), ("precentral-rh", ("C4", "FC4"))):
-        assert LABELS[np.square(cortex.lead[:, head.regions == region]).sum(axis=1).argmax()] in near
-    assert len(head.region_names()) == 68
+        assert LABELS[np.square(cortex.lead[:, head.surface.regions == region]).sum(axis=1).argmax()] in near
+    assert len(head.surface.region_names()) == 68
 
 
 def test_labels_match_however_they_are_written_and_the_rest_is_set_aside():

@@ -1,7 +1,9 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from plain_peb import Plain, auc, cap, planted, sources_of
-from scipy import signal
+from solving import blinks_left, imaged
 
 import flowbsi
 from flowbsi_blocks.imaging.bsbl import Solver
@@ -18,15 +20,9 @@ def model():
     return head, cortex, Solver(cortex, np.zeros((64, 0)), np.ones(64))
 
 
-def imaged(graph, source, outputs, stop=None, orientation="fixed", **params):
-    graph.add("place", "CoRegister", orientation=orientation).add("peb", "PEBPlus", **params).connect(source, "place")
-    graph.connect("place.signal", "peb.signal").connect("place.head", "peb.head")
-    return flowbsi.run(graph, outputs=outputs, stop=stop)
-
-
 def filtered(file, low, high):
     graph = flowbsi.Graph().add("eeg", "FromFile", path=file).add("band", "BandPassIIR", low=low, high=high)
-    return graph.connect("eeg.signal", "band")
+    return graph.add("average", "CommonAverage").connect("eeg.signal", "band", "average")
 
 
 def test_it_gives_what_the_plain_equations_give(model):
@@ -42,7 +38,7 @@ def test_four_patches_are_found_and_pruning_helps(model, steady):
     head, cortex, solver = model
     cases = [planted(head, cortex, np.random.default_rng(seed), steady) for seed in range(20)]
     one, two = (np.mean([auc(sources_of(solver.fit(y, p), cortex), on) for y, on, _ in cases]) for p in (False, True))
-    assert one < 0.9 <= two
+    assert two >= max(0.9, one + 0.02)
 
 
 @pytest.mark.parametrize("snr", [-5, 4, 15])
@@ -52,11 +48,21 @@ def test_the_noise_estimate_tracks_the_planted_noise(model, snr):
     assert np.median([solver.fit(y, True).noise / variance for y, _, variance in cases]) == pytest.approx(1, abs=0.2)
 
 
+def test_the_noise_estimate_follows_the_snr_down_and_up_again_within_a_run(model):
+    head, cortex, _ = model
+    levels = np.repeat([10, 6, 3, 0.5, 3, 6, 10], 5)
+    clean, _, unit = planted(head, cortex, np.random.default_rng(1), True, 200)
+    variances = unit * 10 ** ((200 - levels) / 10)
+    data = np.tile(clean.T, (35, 1)) + noise(350, 64) / 10 * np.repeat(np.sqrt(variances), 10)[:, None]
+    found = imaged(play(np.r_[data[:1], data], 250, labels=LABELS[:64]), "in.signal", ["peb.noise"])["peb.noise"]
+    assert np.corrcoef(np.log(found.data[1:36, 0]), np.log(variances))[0, 1] > 0.98
+
+
 @pytest.mark.parametrize("orientation", ["fixed", "free"])
 def test_a_planted_region_comes_out_in_place_in_time_and_in_size_whatever_the_reference(model, orientation):
     head, cortex, _ = model
     course = np.sin(2 * np.pi * 7 * np.arange(250) / 250)
-    data = np.outer(course, cortex.lead[:, head.regions == "precentral-lh"].sum(axis=1)) + noise(250, 64) / 200
+    data = np.outer(course, cortex.lead[:, head.surface.regions == "precentral-lh"].sum(axis=1)) + noise(250, 64) / 200
     results = [
         imaged(play(x, 250, labels=LABELS[:64]), "in.signal", ["peb.power", "peb.regions"], None, orientation)
         for x in (data, data - data[:, [5]] + 1e-9 * noise(250, 64))
@@ -84,20 +90,45 @@ def test_flat_bridged_and_nan_channels_and_silence_give_finite_output():
 
 @pytest.mark.parametrize("subject", ["S001", "S002", "S003"])
 def test_resting_alpha_comes_from_the_back_of_the_brain(recordings, subject):
-    power = imaged(filtered(recordings / "edf" / f"{subject}R02.edf", 8, 13), "band", ["peb.power"])["peb.power"]
+    power = imaged(filtered(recordings / "edf" / f"{subject}R02.edf", 8, 13), "average", ["peb.power"])["peb.power"]
     strongest = [power.labels[index] for index in np.argsort(-np.nanmean(power.data, axis=0))[:5]]
     assert sum(any(part in name for part in POSTERIOR) for name in strongest) >= 4, strongest
 
 
-def test_blinks_are_taken_out_and_the_evidence_favours_the_artefact_model(recordings):
-    file, outputs = recordings / "eeglab" / "eeglab_data.set", ["place.signal", "peb.cleaned", "peb.log_evidence"]
-    result, without = (imaged(filtered(file, 1, 40), "band", outputs, 75, artifacts=on) for on in (True, False))
+@pytest.mark.parametrize("name", ["eeglab/eeglab_data.set", "edf/S001R01.edf"])
+def test_blinks_are_taken_out_and_the_evidence_favours_the_artefact_model(recordings, name):
+    file, outputs = recordings / name, ["place.signal", "peb.cleaned", "peb.log_evidence"]
+    result = imaged(filtered(file, 1, 40), "average", outputs, 75)
+    without = imaged(filtered(file, 1, 40), "average", outputs, 26, artifacts=False)["peb.log_evidence"].data
     cleaned, evidence = result["peb.cleaned"], result["peb.log_evidence"]
-    lag, fpz = round(cleaned.delay * cleaned.rate), cleaned.labels.index("FPz")
-    before, after = result["place.signal"].data[:-lag], cleaned.data[lag:]
-    peaks = signal.find_peaks(before[:, fpz], height=100, distance=64)[0]
-    between = np.convolve(np.isin(np.arange(len(before)), peaks), np.ones(192), "same") == 0
-    assert abs(after[peaks, fpz].mean()) <= 0.2 * before[peaks, fpz].mean()
-    assert np.corrcoef(before[between].ravel(), after[between].ravel())[0, 1] >= 0.95
-    windows = np.searchsorted(evidence.times, peaks / 128)
-    assert (evidence.data[windows] > without["peb.log_evidence"].data[windows]).all()
+    left, overall, _, peaks = blinks_left(result["place.signal"], cleaned)
+    assert (abs(left) <= 0.2, overall >= 0.95) == (True, True), (left, overall)
+    windows = np.searchsorted(evidence.times, peaks[peaks < 25.9 * cleaned.rate] / cleaned.rate)
+    assert len(windows) > 1
+    assert (evidence.data[windows] > without[windows]).all()
+
+
+def test_a_users_own_map_takes_out_an_artefact_that_the_dictionary_lacks(model):
+    _, cortex, _ = model
+    shape, pulse = np.sin(np.arange(21.0) ** 2), 200 * np.sin(np.arange(100) / 5)
+    brain = np.outer(np.cos(np.arange(100) / 3), 100 * cortex.lead[:21, 3000]) + noise(100, 21) / 20
+    rows = [f"{label.upper()};{value:.4f}".replace(".", ",") for label, value in zip(LABELS, shape, strict=False)]
+    Path("maps.csv").write_text("\n".join(["channel;=pulse", *rows[::-1], "M1;0"]))
+
+    def left(**params):
+        graph = play(brain + np.outer(pulse, shape), 250, labels=LABELS[:21])
+        result = imaged(graph, "in.signal", ["peb.cleaned", "peb.artifacts"], **params)
+        return np.std(result["peb.cleaned"].data[20:] - brain[11:]) / np.std(np.outer(pulse, shape)), result
+
+    share, result = left(maps="maps.csv")
+    assert share < 0.1 < left()[0]
+    assert "=pulse" in result["peb.artifacts"].labels
+    for lines, why in (
+        (["channel;a", *rows[1:]], "no row for Fp1"),
+        (rows, "must give each map a name"),
+        (["channel;a", "Fp1;x", *rows], "Line 2"),
+        (["channel;a", *rows, rows[0]], "a second time"),
+    ):
+        Path("maps.csv").write_text("\n".join(lines))
+        with pytest.raises(flowbsi.GraphError, match=why):
+            left(maps="maps.csv")

@@ -146,3 +146,18 @@ def test_a_link_that_cannot_be_opened_or_has_no_receiver_says_so():
         flowbsi.run(sending("SerialWrite", device="no-such-port"), arm=True)
     assert flowbsi.run(sending("TCPSend", port=free_port(), role="listen")).report["blocks"]["out"]["unsent"] == 20
     assert "host must be" in refusal(Graph().add("in", "UDPReceive", host=""))
+
+
+def test_sources_go_over_tcp_to_a_cortex_view_elsewhere():
+    port, sources = free_port(), noise(20, 5124)
+    sender = play(sources, kind="source").add("out", "TCPSend", port=port, format="float32").connect("in.signal", "out")
+    viewer = Graph(stop=0.2).add("in", "TCPReceive", channels=5124, rate=100, port=port, format="float32")
+    run = flowbsi.Run(viewer.add("view", "CortexView", smoothing=3600).connect("in.signal", "view.sources"))
+    nodes = run._engine.plan.nodes
+    thread = threading.Thread(
+        target=lambda: wait_until(lambda: hasattr(nodes["in"].block, "reader")) and flowbsi.run(sender)
+    )
+    thread.start()
+    run.execute()
+    thread.join()
+    np.testing.assert_allclose(nodes["view"].block.frame().values, np.sqrt(np.mean(sources**2, axis=0)), rtol=1e-3)

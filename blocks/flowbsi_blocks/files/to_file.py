@@ -19,11 +19,12 @@ _WRITERS = {
     ".edf": "edf.EdfWriter",
     ".bdf": "edf.EdfWriter",
     ".fif": "fif.FifWriter",
+    ".stc": "stc.StcWriter",
 }
 
 
 class ToFile(Block, family="Outputs"):
-    """Save a signal, events or both: as .npz, .csv, .tsv, XDF, EEGLAB .set, .mat, EDF, BDF or FIF.
+    """Save a signal, events or both: as .npz, .csv, .tsv, XDF, EEGLAB .set, .mat, EDF, BDF or FIF; sources as .stc too.
 
     Samples go to disk as the run goes, and the file gets its name when the run ends, however it ends. An .npz
     stores each wire's delay; the other formats are corrected for it.

@@ -1,12 +1,14 @@
-"""What PEB+ explains the data with: patches of cortex, and the maps of artefacts."""
+"""What the data is explained with: the lead field, priors on the cortex, and the maps of artefacts."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
+from scipy.sparse import csgraph
+from scipy.sparse.linalg import splu
 
 from flowbsi_blocks.arrays import Array
-from flowbsi_blocks.imaging.head import Head, template
+from flowbsi_blocks.imaging.head import Head, Surface, template
 from flowbsi_blocks.imaging.surfaces import neighbours, unit
 
 #: The front of the right eye, in mm.
@@ -15,6 +17,18 @@ _EYE = np.array([33.0, 72, -40])
 _FALL = 1.5
 #: Scalp muscles lie under these electrodes, this many mm deep.
 _MUSCLES, _MUSCLE_DEPTH = ("AF7", "AF8", "FT7", "FT8", "T7", "T8", "TP9", "TP10", "PO9", "PO10", "Iz"), 10
+#: The first so many artefacts are the eyes'.
+EYES = 4
+#: The share of a patch's variance that its vertices have in common; and the ridge of LORETA's Laplacian.
+_COMMON, _RIDGE = 0.8, 0.1
+
+
+class Artefacts(NamedTuple):
+    names: list[str]
+    #: (electrodes, artefacts), with a peak of 1, so that an artefact's value is its greatest voltage.
+    shapes: Array
+    #: The RMS with which each starts, as a share of a patch's. A small one must be plain in the data to be used.
+    sizes: Array
 
 
 class Cortex(NamedTuple):
@@ -25,17 +39,24 @@ class Cortex(NamedTuple):
     groups: Any
 
 
-def patches(head: Head, wanted: int) -> Any:
+def without_mean(good: Array) -> Array:
+    """(good − 1, electrodes): an orthonormal basis for what the good electrodes measure, whatever their reference."""
+    basis = np.zeros((int(good.sum()) - 1, len(good)))
+    basis[:, good.astype(bool)] = linalg.helmert(int(good.sum()))
+    return basis
+
+
+def patches(surface: Surface, wanted: int) -> Any:
     """Each vertex's group. Each region is cut across its longest axis, again and again, into parts of equal size."""
-    parts = [np.flatnonzero(head.regions == name) for name in head.region_names()]
+    parts = [np.flatnonzero(surface.regions == name) for name in surface.region_names()]
     shares = np.maximum(1, np.round(np.array(list(map(len, parts))) * wanted / sum(map(len, parts)))).astype(int)
-    groups, waiting = np.full(len(head.vertices), -1), list(zip(parts, shares, strict=True))
+    groups, waiting = np.full(len(surface.vertices), -1), list(zip(parts, shares, strict=True))
     while waiting:
         members, count = waiting.pop(0)
         if count == 1 or len(members) == 1:
             groups[members] = groups.max() + 1
             continue
-        offsets = head.vertices[members].astype(float) - head.vertices[members].astype(float).mean(axis=0)
+        offsets = surface.vertices[members].astype(float) - surface.vertices[members].astype(float).mean(axis=0)
         axis = np.linalg.eigh(offsets.T @ offsets)[1][:, -1]
         ordered = members[np.argsort(offsets @ axis * np.sign(axis[np.abs(axis).argmax()]), kind="stable")]
         cut = max(1, len(members) * (count // 2) // count)
@@ -43,18 +64,45 @@ def patches(head: Head, wanted: int) -> Any:
     return groups
 
 
-def cortex(head: Head, groups: Any) -> Cortex:
-    """Within a group, the prior is the inverse of the squared graph Laplacian, which makes it smooth."""
-    lead, links = head.lead_field(), neighbours(head.triangles, len(head.vertices))
+def gain_matrix(head: Head) -> Array:
+    """(electrodes, sources), less its mean over electrodes, and 0 on the medial wall."""
+    lead: Array = head.lead_field() * (head.surface.regions != "")[:, None]
     lead -= lead.mean(axis=0)
-    laplacian = sparse.diags_array(links.sum(axis=1)) - links
-    roughness = (laplacian.T @ laplacian).tocsr()
+    return lead.reshape(len(lead), -1)
+
+
+def cortex(head: Head, groups: Any) -> Cortex:
+    """A group's prior is a common course, plus the inverse of its squared graph Laplacian with a ridge.
+
+    It is divided by the RMS that it gives on the scalp, which goes half of the way to making depth count for nothing.
+    """
+    flat, links = gain_matrix(head), neighbours(head.surface.triangles, len(groups))
+    lead = flat.reshape(len(flat), len(groups), -1)
     spread = np.zeros(lead.shape)
     for group in range(groups.max() + 1):
         members = np.flatnonzero(groups == group)
-        prior = np.linalg.inv(roughness[members][:, members].toarray())
-        spread[:, members] = prior @ lead[:, members] / prior.diagonal().mean()
-    return Cortex(lead.reshape(len(lead), -1), spread.reshape(len(lead), -1), np.repeat(groups, lead.shape[2]))
+        laplacian = csgraph.laplacian(links[members][:, members].toarray())
+        smooth = np.linalg.inv(laplacian @ laplacian + np.eye(len(members)))
+        part = (_COMMON + (1 - _COMMON) * smooth / smooth.diagonal().mean()) @ lead[:, members]
+        spread[:, members] = part / np.sqrt(np.vdot(part, lead[:, members]) / len(lead))
+    return Cortex(flat, spread.reshape(flat.shape), np.repeat(groups, lead.shape[2]))
+
+
+def roughness(surface: Surface) -> Any:
+    """LORETA's H: the graph Laplacian over each vertex's degree, with a ridge that makes it invertible."""
+    links = neighbours(surface.triangles, len(surface.vertices))
+    degrees = np.maximum(links.sum(axis=1), 1)
+    return ((1 + _RIDGE) * sparse.eye_array(len(degrees)) - sparse.diags_array(1 / degrees) @ links).tocsc()
+
+
+def smooth_spread(head: Head, lead: Array) -> Array:
+    """`lead` times the prior covariance D (HᵀH)⁻¹ D. D is one over the root of each vertex's field."""
+    count = len(head.surface.vertices)
+    columns = lead.reshape(len(lead), count, -1).transpose(1, 0, 2).reshape(count, -1)
+    norms, factors = np.linalg.norm(columns, axis=1, keepdims=True), splu(roughness(head.surface))
+    depth = np.where(norms > 0, norms, np.inf) ** -0.5
+    spread: Array = depth * factors.solve(factors.solve(depth * columns, "T"))
+    return spread.reshape(count, len(lead), -1).transpose(1, 0, 2).reshape(lead.shape)
 
 
 def _dipole(electrodes: Array, place: Array) -> Array:
@@ -64,12 +112,22 @@ def _dipole(electrodes: Array, place: Array) -> Array:
     return field
 
 
-def artefact_maps(head: Head, labels: tuple[str, ...]) -> dict[str, Array]:
+def forehead(head: Head) -> Any:
+    """The three electrodes that are nearest to the eyes."""
+    return np.argsort(np.linalg.norm(head.electrodes - [0, 90, -20], axis=1), kind="stable")[:3]
+
+
+def artefacts(head: Head, labels: tuple[str, ...], own: dict[str, Array]) -> Artefacts:
+    """The first is empty, for the blink that is learnt during the run."""
     known, electrodes = template(), head.electrodes
     eyes = _dipole(electrodes, _EYE) + _dipole(electrodes, _EYE * [-1, 1, 1])
-    maps = dict(zip(("eyes sideways", "eyes forward", "eyes up"), eyes.T, strict=True))
+    maps = [("blink", np.zeros(len(labels)), 3.0)]
+    maps += [(f"eyes {way}", each, 3.0) for way, each in zip(("sideways", "forward", "up"), eyes.T, strict=True)]
+    maps += [(name, each, 3.0) for name, each in own.items()]
     for name in _MUSCLES:
         place = known["electrodes"][known["labels"].tolist().index(name)]
         outward = unit(place - known["centre"])
-        maps[f"muscle {name}"] = _dipole(electrodes, place - _MUSCLE_DEPTH * outward) @ outward
-    return maps | {f"channel {index + 1} {label}": np.eye(len(labels))[index] for index, label in enumerate(labels)}
+        maps.append((f"muscle {name}", _dipole(electrodes, place - _MUSCLE_DEPTH * outward) @ outward, 0.1))
+    maps += [(f"channel {index + 1} {label}", np.eye(len(labels))[index], 0.1) for index, label in enumerate(labels)]
+    names, shapes, sizes = zip(*maps, strict=True)
+    return Artefacts(list(names), np.array([each / (np.abs(each).max() or 1) for each in shapes]).T, np.array(sizes))

@@ -1,4 +1,4 @@
-"""The template head, and a head with the lead field of some electrodes. Positions are in mm, in fsaverage's frame."""
+"""The template head, and a head with the lead field of some electrodes. Positions are in mm."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from flowbsi import BlockError, Model
 from flowbsi_blocks.arrays import Array
 from flowbsi_blocks.imaging.surfaces import along_rays, spline_weights, unit
 
@@ -28,28 +29,50 @@ def on_scalp(points: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Head:
-    electrodes: Array
+class Surface:
+    """Both hemispheres of a cortex, the left first, in the frame of its MRI."""
+
     vertices: Array
     normals: Array
     triangles: Any
+    #: For each hemisphere, the numbers that its vertices have in FreeSurfer's full mesh.
+    numbers: tuple[Any, Any]
     #: The name of each vertex's region; empty on the medial wall.
     regions: Any
-    free: bool
-
-    @classmethod
-    def of_template(cls, electrodes: Array, free: bool) -> "Head":
-        known = template()
-        return cls(
-            electrodes, known["vertices"], known["normals"], known["triangles"].astype(int), known["regions"], free
-        )
 
     def region_names(self) -> list[str]:
         return sorted(set(self.regions.tolist()) - {""})
 
-    def lead_field(self) -> Array:
+    def vertex_names(self) -> list[str]:
+        return [f"{side} {n}" for side, own in zip(("lh", "rh"), self.numbers, strict=True) for n in own.tolist()]
+
+
+@cache
+def template_surface() -> Surface:
+    known = template()
+    half = np.arange(len(known["vertices"]) // 2)
+    return Surface(known["vertices"], known["normals"], known["triangles"].astype(int), (half, half), known["regions"])
+
+
+@dataclass(frozen=True, eq=False)
+class Head:
+    #: On the template's scalp, whatever the cortex.
+    electrodes: Array
+    surface: Surface
+    free: bool
+    #: A user's own lead field, (electrodes, vertices, 3).
+    own: Array | None = None
+
+    def lead_field(self, free: bool = False) -> Array:
         """(electrodes, vertices, 1 or 3) in µV for each nAm, along the normal or along x, y and z."""
-        known = template()
-        weights = spline_weights(*(unit(each - known["centre"]) for each in (known["electrodes"], self.electrodes)))
-        lead: Array = np.tensordot(weights, known["lead"].astype(float), 1) * known["scales"][:, None]
-        return lead if self.free else (lead * self.normals).sum(axis=2, keepdims=True)
+        if (lead := self.own) is None:
+            known = template()
+            weights = spline_weights(*(unit(each - known["centre"]) for each in (known["electrodes"], self.electrodes)))
+            lead = np.tensordot(weights, known["lead"].astype(float), 1) * known["scales"][:, None]
+        return lead.copy() if self.free or free else (lead * self.surface.normals).sum(axis=2, keepdims=True)
+
+
+def head_in(wire: Model) -> Head:
+    if not isinstance(wire.value, Head):
+        raise BlockError(f"Its head must come from a CoRegister, and is a {wire}.")
+    return wire.value

@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from flowbsi import BlockError, Signal
 from flowbsi_blocks.arrays import Array
 from flowbsi_blocks.imaging.head import on_scalp, template
 
@@ -32,6 +33,25 @@ def by_label(labels: list[str]) -> dict[str, Array]:
     """None, unless half are known: C3 on a cap that is numbered A1 to D32 is not the C3 of the 10-20 system."""
     found = {label: _places()[key(label)] for label in labels if key(label) in _places()}
     return found if 2 * len(found) >= len(labels) else {}
+
+
+def own_positions(signal: Signal) -> dict[str, Array]:
+    return {label: np.array(place) for label, place in zip(signal.labels, signal.positions, strict=True) if place}
+
+
+def of_signal(signal: Signal, fewest: int) -> tuple[list[int], Array]:
+    """The EEG channels that can be placed with no CoRegister, and their places. Raises BlockError."""
+    eeg = [index for index, kind in enumerate(signal.types) if kind == "eeg"]
+    places, own = by_label([signal.labels[index] for index in eeg]), own_positions(signal)
+    if not places and len(own) >= 4:
+        places = by_position(own)[0]
+    placed = [index for index in eeg if signal.labels[index] in places]
+    if len(placed) < fewest:
+        raise BlockError(
+            f"It needs the places of {fewest} EEG channels, and knows {len(placed)}. Give them labels of the 10-05 "
+            "system, or put a CoRegister with a file of positions before it."
+        )
+    return placed, np.array([places[signal.labels[index]] for index in placed])
 
 
 def sphere(points: Array) -> tuple[Array, float]:

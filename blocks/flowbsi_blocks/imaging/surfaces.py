@@ -22,6 +22,13 @@ def normals_of(vertices: Array, triangles: Any) -> Array:
     return unit(sums)
 
 
+def areas_of(vertices: Array, triangles: Any) -> Array:
+    """Each vertex has a third of its triangles."""
+    a, b, c = vertices[triangles.T]
+    thirds = np.repeat(np.linalg.norm(np.cross(b - a, c - a), axis=1) / 6, 3)
+    return np.bincount(triangles.ravel(), thirds, len(vertices)).astype(float)
+
+
 def along_rays(vertices: Array, triangles: Any, rays: Array) -> Array:
     """How far each unit ray from the origin goes until it first meets the surface."""
     corners = vertices[triangles].astype(float)

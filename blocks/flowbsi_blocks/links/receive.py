@@ -19,7 +19,8 @@ from flowbsi_io.header import Channel, decoded
 
 
 class Receiver(LiveSource, Framed):
-    labels: list[str] = param([], "The channels of each sample. Empty: each line is an event.")
+    labels: list[str] = param([], "The channels of each sample. Empty, with no channels: each line is an event.")
+    channels: int | None = param(None, "Their number, where there are too many to label.", least=1, most=100_000)
     rate: float = param(250, "The rate at which samples are sent.", unit="Hz", least=1e-3, most=1e6)
     unit: Voltage = param("uV", "The unit of the values.")
 
@@ -28,15 +29,20 @@ class Receiver(LiveSource, Framed):
     def open(self) -> Link:
         raise NotImplementedError
 
+    def names(self) -> list[str]:
+        return self.labels or [f"Ch{number + 1}" for number in range(self.channels or 0)]
+
     def ports(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        return {}, self.outputs if self.labels else {"events": Events}
+        return {}, self.outputs if self.names() else {"events": Events}
 
     def prepare(self) -> Any:
         if isinstance(self, Addressed):
             self.address()
-        if not self.labels:
+        if self.labels and self.channels not in (None, len(self.labels)):
+            raise BlockError(f"channels is {self.channels}, and there are {len(self.labels)} labels.", "channels")
+        if not self.names():
             return self.describe(None)
-        signal, self.factors = described(self.rate, [Channel(label) for label in self.labels], self.unit, [])
+        signal, self.factors = described(self.rate, [Channel(label) for label in self.names()], self.unit, [])
         return self.describe(signal)
 
     def start(self) -> None:
@@ -55,7 +61,7 @@ class Receiver(LiveSource, Framed):
         return arrival - np.arange(len(samples))[::-1] / self.rate, samples * self.factors, missing
 
     def receive_marks(self) -> list[Event]:
-        return [] if self.labels else list(iter(lambda: self._next(0), None))
+        return [] if self.labels or self.channels else list(iter(lambda: self._next(0), None))
 
     def close(self) -> None:
         self.closing = True
@@ -74,7 +80,8 @@ class Receiver(LiveSource, Framed):
 
     def _read(self) -> None:
         """In a thread of its own, so that a stamp is the arrival and not the next step."""
-        decoder, generation = Decoder(len(self.labels), self.format, self.numbered), 1
+        labels = self.names()
+        decoder, generation = Decoder(len(labels), self.format, self.numbered), 1
         try:
             while not self.closing:
                 if not (content := self.link.read()):
@@ -83,18 +90,18 @@ class Receiver(LiveSource, Framed):
                 if self.link.datagrams or self.link.generation > generation:
                     decoder.restart()
                     generation = self.link.generation
-                if self.link.datagrams and (self.format == "text" or not self.labels):
+                if self.link.datagrams and (self.format == "text" or not labels):
                     content += b"\n"
-                if self.labels:
+                if labels:
                     self._sort(arrival, *decoder.samples(content))
-                for line in [] if self.labels else decoder.lines(content):
+                for line in [] if labels else decoder.lines(content):
                     self.arrived.put((arrival, number_or_text(decoded(line))))
         except Exception as error:
             self.arrived.put(error)
 
     def _sort(self, arrival: float, samples: Array, numbers: Array, bad: list[bytes]) -> None:
         if bad and self.run.count("bad_lines", len(bad)) == len(bad):
-            wanted = len(self.labels) + self.numbered
+            wanted = len(self.names()) + self.numbered
             self.run.warn(
                 f"The line {decoded(bad[0][:60])!r} is not {wanted} numbers. Such a line gives a sample of NaN."
             )

@@ -1,9 +1,12 @@
 from dataclasses import fields
+from typing import Any
+
+import numpy as np
 
 from flowbsi import Block, Events, Signal, param
-from flowbsi_blocks.arrays import Array, Event, Queue, take_before
+from flowbsi_blocks.arrays import Queue, take_before
 from flowbsi_blocks.signal.dsp.montage import HEAD_RADIUS, LABELS, direction
-from flowbsi_blocks.signal.dsp.simulation import Recipe, Simulation
+from flowbsi_blocks.signal.dsp.simulation import Recipe, Rhythms, Simulation
 
 
 class SimulatedEEG(Block, family="Sources"):
@@ -11,7 +14,7 @@ class SimulatedEEG(Block, family="Sources"):
 
     It has a 1/f background, occipital alpha that waxes and wanes, blinks, muscle bursts, line noise and
     the responses of an oddball task. The events "standard", "target", "blink" and "muscle" mark the onsets.
-    The same seed and block name give the same EEG.
+    The same seed and block name give the same EEG. With patches, a third output has their true courses.
     """
 
     outputs = {"signal": Signal, "events": Events}
@@ -26,22 +29,45 @@ class SimulatedEEG(Block, family="Sources"):
     line_noise: float = param(2, "Amplitude of the mains hum.", unit="µV", least=0, most=1e6)
     line_frequency: float = param(50, "There is no hum if this is above half the rate.", unit="Hz", above=0)
     event_interval: float | None = param(2, "Time between stimuli. Empty: none.", unit="s", least=0.05, most=1e6)
+    patches: list[str] = param([], "Regions of the template cortex, such as precentral-lh, that each get a source.")
+    patch_amplitude: float = param(100, "RMS of each patch's whole current.", unit="nAm", least=0, most=1e6)
+    patch_frequency: float = param(12, "The centre of the patches' rhythm.", unit="Hz", least=2, most=25)
+    patch_area: float = param(5, "The size of each patch.", unit="cm²", above=0, most=100)
+    coupling: float = param(0, "How strongly each patch drives the next one.", least=0, most=1)
 
-    def prepare(self) -> tuple[Signal, Events]:
+    def ports(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        return {}, self.outputs | ({"patches": Signal} if self.patches else {})
+
+    def prepare(self) -> tuple[Any, ...]:
         labels = LABELS[: self.channels]
         positions = [tuple((HEAD_RADIUS * direction(label)).tolist()) for label in labels]
         self.output = Signal(self.rate, labels, positions=positions)
         if self.duration is not None:
             self.run.ends_at(self.duration)
-        return self.output, Events()
+        if not self.patches:
+            return self.output, Events()
+        from flowbsi_blocks.imaging.planting import centres
+
+        centres(self.patches)
+        return self.output, Events(), Signal(self.rate, self.patches, kind="source", types="misc", units="nAm")
 
     def start(self) -> None:
         recipe = Recipe(**{field.name: getattr(self, field.name) for field in fields(Recipe)})
-        self.simulation = Simulation(self.output.labels, self.rate, recipe, self.run.random())
-        self.queue = Queue(self.output.shape)
+        self.simulation = Simulation(self.output.labels, self.rate, recipe, random := self.run.random())
+        self.queue = Queue((self.channels + len(self.patches),))
+        if self.patches:
+            from flowbsi_blocks.imaging.planting import scalp_maps
 
-    def step(self) -> tuple[Array, list[Event]]:
+            self.maps = scalp_maps(self.output.labels, self.patches, self.patch_area)
+            self.rhythms = Rhythms(len(self.patches), self.patch_frequency, self.coupling, self.rate, random)
+
+    def step(self) -> tuple[Any, ...]:
         count = len(self.run.samples(self.output.rate))
         while len(self.queue) < count:
-            self.queue.put(self.simulation.page())
-        return self.queue.take(count), take_before(self.simulation.events, self.run.end)
+            page = self.simulation.page()
+            if self.patches:
+                courses = self.patch_amplitude * self.rhythms(len(page))
+                page = np.c_[page + courses @ self.maps, courses]
+            self.queue.put(page)
+        samples, events = self.queue.take(count), take_before(self.simulation.events, self.run.end)
+        return (samples[:, : self.channels], events, samples[:, self.channels :]) if self.patches else (samples, events)

@@ -53,6 +53,23 @@ class ColouredNoise:
         return shaped
 
 
+class Rhythms:
+    """Resonances 3 Hz wide, of unit variance. Each takes the share `coupling` from the one before, 20 ms later."""
+
+    def __init__(self, count: int, frequency: float, coupling: float, rate: float, random: Random) -> None:
+        pole = np.exp((2j * frequency - 3) * np.pi / rate)
+        self._own = ColouredNoise(signal.zpk2sos([], [pole, pole.conjugate()], 1), count, rate, random)
+        self._coupling, self._past = coupling, self._own(max(1, round(0.02 * rate)))
+
+    def __call__(self, samples: int) -> Array:
+        courses, lag = np.concatenate([self._past, self._own(samples)]), len(self._past)
+        for index in range(1, courses.shape[1]):
+            courses[lag:, index] *= np.sqrt(1 - self._coupling**2)
+            courses[lag:, index] += self._coupling * courses[:-lag, index - 1]
+        self._past = courses[-lag:]
+        return courses[lag:]
+
+
 def pink_sections(rate: float) -> Array:
     """Poles two octaves apart, each with a zero an octave above it: power falls as 1/f from 0.3 Hz."""
     corners = 0.3 * 4.0 ** np.arange(12)

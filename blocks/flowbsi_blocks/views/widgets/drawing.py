@@ -1,12 +1,13 @@
 """Colours, axes and fast traces for the view widgets."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
 from numpy.typing import NDArray
-from PySide6.QtCore import QRectF
-from PySide6.QtGui import QColor, QImage, QPainter, QPalette, QPen
+from PySide6.QtCore import QRectF, Qt
+from PySide6.QtGui import QColor, QImage, QPainter, QPaintEvent, QPalette, QPen
 from PySide6.QtWidgets import QWidget
 
 from flowbsi_blocks.arrays import Array
@@ -33,6 +34,40 @@ class Colours:
 
     def series(self, index: int, count: int) -> QColor:
         return QColor.fromHsvF((0.58 + index / count) % 1, 0.55 if self.dark else 0.85, 1 if self.dark else 0.72)
+
+
+class FrameWidget(QWidget):
+    """A view that draws each frame from scratch."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.frame: Any = None
+        self.setMinimumSize(120, 80)
+
+    def show_frame(self, frame: Any) -> None:
+        self.frame = frame
+        self.update()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        with QPainter(self) as painter:
+            colours = Colours(self)
+            painter.fillRect(self.rect(), colours.paper)
+            if self.frame:
+                self.draw(painter, colours, self.frame)
+
+    def draw(self, painter: QPainter, colours: Colours, frame: Any) -> None:
+        raise NotImplementedError
+
+
+def caption(painter: QPainter, box: QRectF, text: str) -> None:
+    shortened = painter.fontMetrics().elidedText(text, Qt.TextElideMode.ElideRight, int(box.width()))
+    painter.drawText(box, Qt.AlignmentFlag.AlignCenter, shortened)
+
+
+def image_of(colours: Array) -> QImage:
+    """From (rows, columns, 3) between 0 and 1."""
+    pixels = np.ascontiguousarray(255 * np.nan_to_num(colours, nan=0.8), "u1")
+    return QImage(pixels.data, pixels.shape[1], len(pixels), pixels.strides[0], QImage.Format.Format_RGB888).copy()
 
 
 def ticks(low: float, high: float, most: float) -> list[float]:

@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 from PySide6.QtCore import QLineF, QRectF, Qt
-from PySide6.QtGui import QFont, QFontMetrics, QPainter, QPaintEvent
-from PySide6.QtWidgets import QWidget
+from PySide6.QtGui import QFont, QFontMetrics, QPainter
 
 from flowbsi_blocks.views.frames import Readings
 from flowbsi_blocks.views.traces import round_up, unit_text
-from flowbsi_blocks.views.widgets.drawing import Colours, ticks
+from flowbsi_blocks.views.widgets.drawing import Colours, FrameWidget, caption, ticks
 
 _CENTRE = Qt.AlignmentFlag.AlignCenter
 
@@ -20,34 +19,7 @@ def number_text(value: float, decimals: int | None) -> str:
     return f"{value:#.4g}".rstrip(".") if decimals is None or abs(value) >= 1e12 else f"{value:.{decimals}f}"
 
 
-def _caption(painter: QPainter, box: QRectF, text: str) -> None:
-    painter.drawText(
-        box, _CENTRE, painter.fontMetrics().elidedText(text, Qt.TextElideMode.ElideRight, int(box.width()))
-    )
-
-
-class ReadingsWidget(QWidget):
-    def __init__(self) -> None:
-        super().__init__()
-        self.frame: Readings | None = None
-        self.setMinimumSize(120, 80)
-
-    def show_frame(self, frame: Readings) -> None:
-        self.frame = frame
-        self.update()
-
-    def paintEvent(self, event: QPaintEvent) -> None:
-        with QPainter(self) as painter:
-            colours = Colours(self)
-            painter.fillRect(self.rect(), colours.paper)
-            if self.frame:
-                self.draw(painter, colours, self.frame)
-
-    def draw(self, painter: QPainter, colours: Colours, frame: Readings) -> None:
-        raise NotImplementedError
-
-
-class NumberWidget(ReadingsWidget):
+class NumberWidget(FrameWidget):
     def draw(self, painter: QPainter, colours: Colours, frame: Readings) -> None:
         count, small = len(frame.labels), painter.font()
         columns = min(count, max(1, round(math.sqrt(count * self.width() / (2 * self.height())))))
@@ -61,13 +33,13 @@ class NumberWidget(ReadingsWidget):
             left, top = index % columns * width, index // columns * height + (height - line - tall) / 2
             painter.setFont(small)
             painter.setPen(colours.faint)
-            _caption(painter, QRectF(left, top, width, line), f"{label} ({unit_text(unit)})" if unit else label)
+            caption(painter, QRectF(left, top, width, line), f"{label} ({unit_text(unit)})" if unit else label)
             painter.setFont(large)
             painter.setPen(colours.ink)
             painter.drawText(QRectF(left, top + line, width, tall), _CENTRE, text)
 
 
-class BarWidget(ReadingsWidget):
+class BarWidget(FrameWidget):
     reach = (0.0, 0.0)
 
     def axis(self, frame: Readings) -> tuple[float, float]:
@@ -97,7 +69,7 @@ class BarWidget(ReadingsWidget):
             painter.setPen(colours.faint)
             side = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
             painter.drawText(QRectF(0, y(value) - line / 2, area.left() - 6, line), side, f"{value:g}")
-        _caption(painter, QRectF(0, 2, self.width(), line), ", ".join(map(unit_text, dict.fromkeys(frame.units))))
+        caption(painter, QRectF(0, 2, self.width(), line), ", ".join(map(unit_text, dict.fromkeys(frame.units))))
         width = area.width() / len(frame.labels)
         every = math.ceil(34 / width)
         painter.setPen(colours.ink)
@@ -107,4 +79,4 @@ class BarWidget(ReadingsWidget):
                 top, bottom = sorted((y(0), y(value)))
                 painter.fillRect(QRectF(middle - 0.36 * width, top, 0.72 * width, bottom - top), colours.signal)
             if index % every == 0:
-                _caption(painter, QRectF(middle - every * width / 2, area.bottom() + 3, every * width, line), label)
+                caption(painter, QRectF(middle - every * width / 2, area.bottom() + 3, every * width, line), label)

@@ -1,0 +1,119 @@
+"""What all blocks that estimate sources share: windows, bad channels, and regions."""
+
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any, Literal
+
+import numpy as np
+
+from flowbsi import Block, BlockError, Model, Signal, param
+from flowbsi_blocks.arrays import Array, History, Queue
+from flowbsi_blocks.imaging.head import head_in
+from flowbsi_blocks.signal.limits import check_memory
+
+FEWEST = 8
+
+
+class Inverse(Block, family="Imaging"):
+    inputs = {"signal": Signal, "head": Model}
+    outputs = {"sources": Signal, "regions": Signal, "power": Signal}
+    window: float = param(0.04, "The data from which each estimate is made.", unit="s", above=0, most=60)
+    overlap: float = param(0, "The share of a window that the one before it had too. 1: no delay.", least=0, most=1)
+    average: Literal["mean", "median"] = param("mean", "What regions gives of each region's sources.")
+
+    def unit(self) -> str:
+        return "nAm"
+
+    def further_wires(self) -> tuple[Signal, ...]:
+        return ()
+
+    def solver_for(self, good: Array) -> Any:
+        """All that can be worked out beforehand for this set of electrodes."""
+        raise NotImplementedError
+
+    def solve(self, solver: Any, data: Array) -> tuple[Array, ...]:
+        """`data` is (electrodes, samples), with 0 for a bad electrode.
+
+        Returns the sources of the samples in `newest`, (samples, sources), then a value for each further wire.
+        """
+        raise NotImplementedError
+
+    def prepare(self, signal: Signal, head: Model) -> tuple[Signal, ...]:
+        self.head, self.wire = head_in(head), signal
+        if signal.axes or signal.labels != head.labels:
+            raise BlockError(f"Its signal ({signal}) must have the channels of its head ({head}), as CoRegister gives.")
+        self.length = max(1, round(self.window * signal.rate))
+        self.hop = max(1, round(self.length * (1 - self.overlap)))
+        self.run.hold(lag := Fraction(self.hop - 1) / signal.rate)
+        self.late = signal.delay + lag
+        ways = (" x", " y", " z") if self.head.free else ("",)
+        regions = self.head.surface.region_names()
+        self.gives = (
+            self.each_sample(
+                [name + way for name in self.head.surface.vertex_names() for way in ways], "source", self.unit()
+            ),
+            self.each_sample(regions, "source", self.unit()),
+            self.each_sample(regions, "feature", f"{self.unit()}^2"),
+            *self.further_wires(),
+        )
+        check_memory(4 * self.hop * len(self.gives[0].labels), "window", "Shorten the window, or lower the rate.")
+        return self.gives
+
+    def each_sample(self, labels: list[str], kind: str, unit: str) -> Signal:
+        return Signal(self.wire.rate, labels, kind=kind, types="misc", units=unit, delay=self.late)
+
+    def each_window(self, labels: list[str], unit: str = "") -> Signal:
+        middle = self.wire.delay + Fraction(self.length - 1, 2) / self.wire.rate
+        return self.each_sample(labels, "feature", unit).replace(rate=self.wire.rate / self.hop, delay=middle)
+
+    def start(self) -> None:
+        surface = self.head.surface
+        self.members = [np.flatnonzero(surface.regions == name) for name in surface.region_names()]
+        self.ordered, self.firsts = np.concatenate(self.members), np.cumsum([0, *map(len, self.members[:-1])])
+        self.solver_for_all = self.solver_for(np.ones(self.wire.shape))
+        self.solver_for_some = lru_cache(4)(lambda good: self.solver_for(np.array(good)))
+        self.history = History(self.length - 1, self.wire.shape, np.nan)
+        self.queues = [Queue(wire.shape) for wire in self.gives]
+
+    def step(self, signal: Array, head: Any) -> tuple[Array, ...]:
+        due, samples = self.run.samples(self.wire.rate), self.history.extend(signal)
+        for start in range(-due.start % self.hop, len(due), self.hop):
+            for queue, rows in zip(self.queues, self._image(samples[start : start + self.length]), strict=True):
+                queue.put(rows)
+        return tuple(q.take(len(self.run.samples(w.rate))) for q, w in zip(self.queues, self.gives, strict=True))
+
+    def _image(self, window: Array) -> list[Array]:
+        finite = np.abs(window) < 1e30
+        present = finite.sum(axis=1) >= FEWEST
+        data, good = np.where(finite, window, 0)[present], finite[present].all(axis=0)
+        # A flat channel among living ones would be taken for a measurement.
+        living = good & (data != data[:1]).any(axis=0)
+        good = living if 2 * living.sum() > good.sum() and len(data) > 3 else good
+        counts = [self.hop if wire.rate == self.wire.rate else 1 for wire in self.gives]
+        if not (newest := present[-self.hop :]).any() or good.sum() < FEWEST:
+            return [np.full((count, *wire.shape), np.nan) for count, wire in zip(counts, self.gives, strict=True)]
+        #: The samples that `solve` must answer for, as they came.
+        self.newest = window[-self.hop :][newest]
+        solver = self.solver_for_all if good.all() else self.solver_for_some(tuple(good.tolist()))
+        sources, *further = self.solve(solver, (data * good).T)
+        results = [sources, *self._regions(sources), *further]
+        for index, (count, rows) in enumerate(zip(counts, results, strict=True)):
+            if len(rows) < count:
+                results[index] = np.full((count, rows.shape[1]), np.nan)
+                results[index][newest] = rows
+        return results
+
+    def _regions(self, sources: Array) -> tuple[Array, Array]:
+        """A free dipole counts in the average by its part along the normal."""
+        along, squares = sources, np.square(sources)
+        if self.head.free:
+            along = np.einsum("svk,vk->sv", sources.reshape(len(sources), -1, 3), self.head.surface.normals)
+            squares = squares.reshape(len(sources), -1, 3).sum(axis=2)
+        if self.average == "median":
+            typical = np.column_stack([np.median(along[:, own], axis=1) for own in self.members])
+        else:
+            typical = self._sums(along) / np.diff(self.firsts, append=len(self.ordered))
+        return typical, self._sums(squares)
+
+    def _sums(self, values: Array) -> Array:
+        return np.add.reduceat(values.take(self.ordered, axis=1), self.firsts, axis=1)
