@@ -4,11 +4,9 @@ import sys
 from pathlib import Path
 
 import common
+from solving import blinks_left
 
 import flowbsi
-
-sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests" / "imaging"))
-from solving import blinks_left
 
 met = []
 for name in ("eeglab/eeglab_data.set", "edf/S001R01.edf", "edf/S003R01.edf", "edf/S002R01.edf"):

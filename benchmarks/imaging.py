@@ -1,17 +1,16 @@
 """PEB+ against the plain equations and MNE, its accuracy on planted patches, and the cortex view. Needs a display."""
 
-import os
 import sys
 import tempfile
 import time
 from pathlib import Path
 
-os.environ["OPENBLAS_NUM_THREADS"] = "1"
-
 import common
 import mne
 import numpy as np
+from plain_peb import Plain, auc, balanced_auc, cap, planted, sources_of
 from PySide6.QtWidgets import QApplication
+from subject import make_subject
 
 import flowbsi
 from flowbsi_blocks.imaging import dictionary
@@ -19,10 +18,6 @@ from flowbsi_blocks.imaging.anatomy import read_forward
 from flowbsi_blocks.imaging.bsbl import Solver
 from flowbsi_blocks.imaging.head import Head
 from flowbsi_blocks.imaging.widgets.cortex import CortexWidget
-
-sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests" / "imaging"))
-from plain_peb import Plain, auc, balanced_auc, cap, planted, sources_of
-from subject import make_subject
 
 
 def each_takes(work, cases) -> float:

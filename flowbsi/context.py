@@ -31,6 +31,9 @@ class Setting:
     stopping: bool = False
     finished: bool = False
     shared: dict[type, Any] = field(default_factory=dict)
+    #: The engine's, once there is one.
+    watch: Any = None
+    rehearse: Any = None
 
 
 class Context:
@@ -146,6 +149,19 @@ class Context:
     def unknown(self, message: str) -> NoReturn:
         """In a live source's `prepare`, but not to "run": it is off, so its outputs cannot be described."""
         raise Undescribed(message)
+
+    def progress(self, status: str) -> bool:
+        """During long work in `start` or `step`: show this status. Returns false once the run is to stop."""
+        self.status = status
+        self._setting.watch()
+        return not self.stopping
+
+    def rehearse(self, recording: Path) -> list[Any]:
+        """From `start` on: what would reach this block if the graph ran on a recording. Raises BlockError.
+
+        For each input: None if it has no wire, or else its description and its data, as `flowbsi.run` gives it.
+        """
+        return list(self._setting.rehearse(self.name, recording))
 
     def count(self, what: str, number: int = 1) -> int:
         """Add to a count in the run's report, and return its total."""

@@ -82,7 +82,7 @@ class Param:
             limits = f"from {self.least:g} to {self.most:g}"
         if self.channels:
             return "a list of channels" if self.kind is list else "a channel"
-        what = _WORDS.get(self.kind, str(self._core))
+        what = _WORDS.get(self.kind) or " or ".join(_WORDS.get(each, str(each)) for each in self._options)
         return f"{what}, {limits} {self.unit}".rstrip() if limits else what
 
     def parse(self, text: str) -> Any:
@@ -109,8 +109,9 @@ class Param:
             value = self.parse(value) if isinstance(value, str) else [value]
         # pydantic would read true as 1.
         items = value if isinstance(value, list) else [value]
-        stray_bool = (self.kind in (int, float) or self.channels) and any(isinstance(i, bool) for i in items)
-        blank_path = self.kind is Path and (not str(value).strip() or "\0" in str(value))
+        numeric = {int, float} & {*self._options, *get_args(self._core)} and bool not in self._options
+        stray_bool = (numeric or self.channels) and any(isinstance(i, bool) for i in items)
+        blank_path = Path in self._options and value is not None and (not str(value).strip() or "\0" in str(value))
         try:
             if not stray_bool and not blank_path:
                 return self._adapter.validate_python(value)

@@ -15,6 +15,7 @@ FAMILIES = (
     "Timing",
     "Math",
     "Spectra",
+    "Separation",
     "Imaging",
     "Control",
     "Tasks",

@@ -145,6 +145,7 @@ with tempfile.TemporaryDirectory() as folder:
     example("band-pass", "editor.png", "iir", 11)
     example("tms-alpha", "tms-alpha.png", "trigger", 20)
     example("source-imaging", "source-imaging.png", "peb", 7)
+    example("rest", "rest.png", "ica", 45)
     theme.apply("dark")
     example("alpha-power", "views.png", "alpha", 31)
     os.chdir(ROOT)

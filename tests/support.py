@@ -55,6 +55,11 @@ def through(block, data, rate=100, step="auto", described=None, **params):
     return flowbsi.run(graph, outputs=["it"], step=step, trust=True)["it"]
 
 
+def on_time(wire):
+    """Its samples, moved back by its delay."""
+    return wire.data[round(wire.delay * wire.rate) :]
+
+
 def noise(samples, channels=3, seed=0):
     return 10 * np.random.default_rng(seed).standard_normal((samples, channels))
 

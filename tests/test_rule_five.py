@@ -27,7 +27,7 @@ from flowbsi_blocks.signal.dsp.montage import LABELS
 from flowbsi_blocks.tasks import presenting, speaker
 from flowbsi_blocks.tasks.stage import Stage
 from flowbsi_io.header import Header
-from support import noise, play, write_set
+from support import ROOT, noise, play, struct, write_set
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -88,6 +88,12 @@ CASES = {
     "LCMV": [{"window": 0.5, "overlap": 0.5}],
     "MinimumNorm": [{"window": 0.1}],
     "ScalpMap": [{}, {"show": "rms"}],
+    "ASR": [{"calibration": "calm.set", "window": 0.1, "cutoff": 2}, {"calibration": 3, "window": 0.1, "cutoff": 1}],
+    "BadChannels": [{"window": 0.3, "channels": [2]}],
+    "ORICA": [{}, {"forgetting": "adaptive", "components": 4}],
+    "RemoveComponents": [{"remove": [2], "muscle": 0.9}],
+    "ModelDeviation": [{"model": ROOT / "tests" / "formats" / "deviation-1.npz", "hop": 0.3, "window": 1}],
+    "AMICA": [{"model": ROOT / "tests" / "formats" / "amica-1.npz"}],
     "PulsePhases": [{"channel": 2}],
     **{name: [{"device": "planted"}] for name in ("ToPulsePal", "ToTriggerBox")},
     "TrialLog": [{"path": "out.tsv", "overwrite": True}],
@@ -213,10 +219,14 @@ def observe(name, params, prefer, step, altered=False, stop=None):
             continue
         if port == "head" and "sources" in inputs:
             continue
+        if port == "unmixing":
+            graph.add("ica", "ORICA").connect("in0.signal", "ica").connect("ica.unmixing", "it.unmixing")
+            continue
         if port == "head":
             graph.add("place", "CoRegister").connect("in0.signal", "place").connect("place.head", "it.head")
             continue
-        imaging = registry.lookup(name).declaration.family == "Imaging"
+        imaging = registry.lookup(name).declaration.family in ("Imaging", "Separation")
+        imaging = imaging and name not in ("ASR", "AMICA", "ModelDeviation")
         data = noise(RATE * SECONDS, 10 if imaging else 3, seed=seed) + 500
         data[:7, 1] = data[250:290, 0] = data[400, 2] = np.nan
         events = [(0.0, "first"), (0.5, 7), (0.5, "twin"), (1.2345, 2.5), (TURN + 0.01, "late"), (4.99, "last")]
@@ -246,6 +256,9 @@ def observe(name, params, prefer, step, altered=False, stop=None):
     seen = {key: (wire.times, wire.data if hasattr(wire, "data") else wire.values) for key, wire in result.items()}
     if "it.head" in seen:
         seen["it.head"] = (None, seen["it.head"][1][0].electrodes.tolist())
+    if "it.unmixing" in seen:
+        # Each step has its own value, and what is made of them is held to the rule with RemoveComponents.
+        seen["it.unmixing"] = (None, seen["it.unmixing"][1][-1].unmixing.tolist())
     for file in map(Path, result.report["files"]):
         seen[file.name] = (None, dict(np.load(file)) if file.suffix == ".npz" else file.read_text())
     block = run._engine.plan.nodes["it"].block
@@ -281,6 +294,7 @@ def before_turn(seen):
 
 def hold_to_rule_five(name, params, prefer):
     write_set("planted.set", noise(RATE * SECONDS), RATE)
+    write_set("calm.set", noise(RATE * SECONDS), RATE, chanlocs=struct([{"labels": f"E{n}"} for n in "123"]))
     reference = observe(name, params, prefer, "auto")
     for times, values in reference.values():
         if isinstance(values, np.ndarray):

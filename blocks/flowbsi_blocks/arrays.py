@@ -1,6 +1,7 @@
 """Array types and buffers that several families use. Samples are always the first axis."""
 
 from collections import deque
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -78,3 +79,12 @@ def take_before(events: deque[Event], end: float) -> list[Event]:
 def take_all(events: deque[Event]) -> list[Event]:
     """Those that are there now. Another thread may be adding more."""
     return [events.popleft() for _ in range(len(events))]
+
+
+def cuts(due: range, every: int) -> Iterator[tuple[int, slice]]:
+    """A step's samples, cut before each multiple of `every`: each part's first number, and its place in the chunk."""
+    first = due.start
+    while first < due.stop:
+        last = min(due.stop, first - first % every + every)
+        yield first, slice(first - due.start, last - due.start)
+        first = last

@@ -36,7 +36,9 @@ def watching(engine: Engine, told: set[str]) -> Iterator[None]:
                 if bar:
                     text = f"{now:.1f} s" + (f" of {float(total):.1f} s" if total else " (Ctrl-C stops)")
                     overruns = f", {engine.pacer.overruns} overruns" if engine.pacer.overruns else ""
-                    bar.update(task, completed=now, description=text + overruns, refresh=True)
+                    blocks = {name: node.block.run.status for name, node in engine.plan.nodes.items()}
+                    text += overruns + "".join(f", {name} {status}" for name, status in blocks.items() if status)
+                    bar.update(task, completed=now, description=text, refresh=True)
 
         engine.watcher = look
         yield
@@ -50,7 +52,7 @@ def _bar() -> Iterator[Any]:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 
-    columns = BarColumn(), TextColumn("{task.description}"), TimeRemainingColumn()
+    columns = BarColumn(), TextColumn("{task.description}", markup=False), TimeRemainingColumn()
     console = Console(stderr=True, markup=False, emoji=False, highlight=False)
     # No thread of its own: it would take the interpreter from the run at any moment.
     with Progress(*columns, console=console, transient=True, auto_refresh=False) as bar:

@@ -198,7 +198,7 @@ def make_field(declared: Param, folder: Callable[[], Path], upstream: Callable[[
     if declared.multiline:
         return Paragraph(declared, code=True)
     line = Line(declared)
-    if declared.kind is Path:
+    if declared.reads or declared.kind is Path:
         line.add_button("Choose a file", lambda: _pick_file(line, folder()))
     elif declared.channels:
         line.add_button("Choose from the channels that come in", lambda: _pick_channels(line, upstream()))

@@ -7,14 +7,14 @@ from PySide6.QtCore import QObject
 from PySide6.QtWidgets import QLabel
 
 from flowbsi import registry
-from flowbsi.editor import text
+from flowbsi.editor import edits, text
 from flowbsi.editor.process import status_text
 from flowbsi.editor.session import Session
 from flowbsi.editor.workspace import Workspace
 from flowbsi.engine.files import would_replace
 from flowbsi.engine.plan import Plan
 from flowbsi.engine.protocol import Job, Outcome, Update
-from flowbsi.errors import listed
+from flowbsi.errors import GraphError, listed
 from flowbsi.graph import Graph
 from flowbsi.paths import free_file
 from flowbsi.wires import Events, Signal, Wire
@@ -49,6 +49,7 @@ class Running(QObject):
         self.canvas.settled.connect(self._changed)
         self.views.sight_changed.connect(self._want)
         self.views.rearranged.connect(self._rearranged)
+        self.views.edited.connect(self._set_from_view)
         session.changed.connect(self._changed)
         session.updated.connect(self._updated)
         session.ended.connect(self._ended)
@@ -135,6 +136,13 @@ class Running(QObject):
     def _want(self) -> None:
         if self.session.process:
             self.session.process.wanted = sorted({*self.views.in_sight(), *self._charts})
+
+    def _set_from_view(self, target: str, value: Any) -> None:
+        *level, own = target.split("/")
+        try:
+            self.document.edit(f"Set {own}", lambda root: edits.at(root, tuple(level)).set(own, value))
+        except (GraphError, KeyError) as error:
+            self.workspace.announce(str(error))
 
     def _rearranged(self, places: Any) -> None:
         def change(root: Graph) -> None:

@@ -31,6 +31,7 @@ class ViewWindow(QMainWindow):
         self.views = Views(self, share=1.0)
         self.views.shown = True
         self.views.sight_changed.connect(self._want)
+        self.views.edited.connect(lambda target, value: self.process.send(("set", target, value)))
         self.show()
         self.views.follow(plan, plan.graph.views)
 

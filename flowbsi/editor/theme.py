@@ -40,6 +40,7 @@ _FAMILIES = {
     "Timing": "#7c66d6",
     "Math": "#a85cc2",
     "Spectra": "#cf5a8c",
+    "Separation": "#14917e",
     "Imaging": "#4f5fc4",
     "Control": "#9c6b3c",
     "Tasks": "#6f9a1f",

@@ -83,6 +83,8 @@ class Views(QObject):
     rearranged = Signal(object)
     #: A view has come into sight or gone out of it.
     sight_changed = Signal()
+    #: A view sets a parameter of its block: "block.param" and the value.
+    edited = Signal(str, object)
 
     def __init__(self, host: QMainWindow, share: float) -> None:
         """`share` is the part of the host's height that views take until they are arranged."""
@@ -109,6 +111,8 @@ class Views(QObject):
         for name in [name for name in wanted if name not in self.docks]:
             dock = self.docks[name] = ViewDock(name, wanted[name], self.host)
             dock.installEventFilter(self)
+            if edited := getattr(dock.display, "edited", None):
+                edited.connect(lambda key, value, name=name: self.edited.emit(f"{name}.{key}", value))
             dock.visibilityChanged.connect(self.sight_changed)
             dock.dismissed.connect(self._settle.start)
             dock.topLevelChanged.connect(self._touched)

@@ -6,7 +6,7 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from fractions import Fraction
 from pathlib import Path
 from time import perf_counter, sleep
@@ -64,6 +64,7 @@ class Engine:
         self.plan, self.schedule = plan, plan.schedule
         self.realtime = plan.setting.paced = not replaying and (realtime or plan.needs_real_time)
         self.replaying, plan.setting.live = replaying, plan.live
+        self.trust, plan.setting.watch, plan.setting.rehearse = trust, self._watch, self._rehearse
         self.step = self.schedule.step(self.realtime)
         self.stepper = Stepper(self.schedule, plan.span)
         for name, node in plan.nodes.items():
@@ -142,8 +143,11 @@ class Engine:
         later = [f"{name}: {text}" for name, node in self.plan.nodes.items() for text in node.block.run._warnings]
         return list(dict.fromkeys([*(str(p) for p in self.plan.problems if p.warning), *later]))
 
-    def execute(self) -> dict[str, Any]:
-        """Run to the end and return the report. If a block fails, `failure` says how."""
+    def execute(self, nested: bool = False) -> dict[str, Any]:
+        """Run to the end and return the report. If a block fails, `failure` says how.
+
+        A run that is `nested` in another leaves interrupts to that one.
+        """
         if self._used:
             raise RuntimeError("a run can be executed only once")
         self._used = True
@@ -163,7 +167,8 @@ class Engine:
             failures[-1].__cause__ = error
 
         # On small matrices, BLAS threads that wait for a busy core cost a hundred times what they save.
-        with on_interrupt(self._interrupted), _eager_threads(self.realtime), threadpool_limits(1, "blas"):
+        interrupts = nullcontext() if nested else on_interrupt(self._interrupted)
+        with interrupts, _eager_threads(self.realtime), threadpool_limits(1, "blas"):
             began, starting = perf_counter(), ""
             try:
                 for starting, part in parts:
@@ -194,6 +199,12 @@ class Engine:
         self.failure = failures[0] if failures else None
         status = "failed" if failures else "stopped" if self._stopping else "finished"
         return make_report(self, status, wall_time, [str(failure) for failure in failures])
+
+    def _rehearse(self, name: str, recording: Path) -> Any:
+        from flowbsi.engine.rehearsal import rehearse
+
+        run = self.plan.nodes[name].block.run
+        return rehearse(self.plan, name, recording, self.trust, lambda: run.progress(f"reads {recording.name}"))
 
     def _interrupted(self, number: int) -> None:
         if self.interrupt is None:

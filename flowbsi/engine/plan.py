@@ -32,9 +32,13 @@ class Plan:
         params: Mapping[str, Given] = {},
         mode: Mode = "edit",
         stand_in: StandIn = lambda item: None,
+        only: str | None = None,
     ) -> None:
-        """Raises GraphError only for a graph beyond the limits; all else goes into `problems`."""
-        self.graph, self.stand_in = graph, stand_in
+        """With `only`, it holds that block and those that feed it.
+
+        Raises GraphError only for a graph beyond the limits; all else goes into `problems`.
+        """
+        self.graph, self.params, self.stand_in = graph, params, stand_in
         self.setting = Setting(mode)
         self.span, self.timeline = self.setting.span, self.setting.timeline
         self.flat = Flat(graph)
@@ -59,6 +63,8 @@ class Plan:
         self.clock = self._choose_clock(self.problems)
         self.problems += self.wiring.problems
         self._connect_nodes()
+        if only:
+            self._keep_upstream_of(only)
         self.problems += file_problems(self.nodes.values(), editing=mode == "edit")
         complete = self._propagate()
         named = [value for node in self.nodes.values() for value in node.values.values() if isinstance(value, Path)]
@@ -192,6 +198,17 @@ class Plan:
                     self.problems.append(Problem(node.name, f"Nothing reaches its input {name!r}: {origin}."))
                 elif end not in self.wiring.feeds and node.name not in miswired:
                     self.problems.append(Problem(node.name, f"Its input {name!r} has no wire."))
+
+    def _keep_upstream_of(self, last: str) -> None:
+        kept = [last]
+        for name in kept:
+            feeding = {end.block for end in self.nodes[name].sources.values()} & set(self.nodes)
+            kept += sorted(feeding - set(kept))
+        self.nodes = {name: node for name, node in self.nodes.items() if name in kept}
+        self.problems[:] = [problem for problem in self.problems if problem.block in ["", *kept[1:]]]
+        for node in self.nodes.values():
+            # Its files belong to the run itself.
+            node.values = {key: value for key, value in node.values.items() if not node.declaration.params[key].writes}
 
     def _propagate(self) -> bool:
         """Returns whether every source could be described."""

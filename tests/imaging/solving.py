@@ -4,6 +4,7 @@ import numpy as np
 from scipy import signal
 
 import flowbsi
+from support import on_time
 
 
 def placed(graph, source, block="PEBPlus", place=None, **params):
@@ -13,10 +14,6 @@ def placed(graph, source, block="PEBPlus", place=None, **params):
 
 def imaged(graph, source, outputs, stop=None, orientation="fixed", block="PEBPlus", **params):
     return flowbsi.run(placed(graph, source, block, {"orientation": orientation}, **params), outputs=outputs, stop=stop)
-
-
-def on_time(wire):
-    return wire.data[round(wire.delay * wire.rate) :]
 
 
 def blinks_left(raw, cleaned):

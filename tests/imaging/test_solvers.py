@@ -8,14 +8,14 @@ from PIL import Image
 from plain_peb import cap
 from scipy import linalg, optimize
 from scipy.sparse.linalg import spsolve
-from solving import imaged, on_time, placed
+from solving import imaged, placed
 from subject import make_subject
 
 import flowbsi
 from flowbsi_blocks.imaging import dictionary
 from flowbsi_blocks.imaging.head import template
 from flowbsi_blocks.signal.dsp.montage import LABELS
-from support import noise, play, refusal
+from support import noise, on_time, play, refusal
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SOLVERS = ["MinimumNorm", "CLORETA", "LCMV", "PEBPlus"]

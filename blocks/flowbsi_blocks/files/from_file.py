@@ -23,6 +23,7 @@ _FORMATS = {
     ".npz": ("npz", ("rate", "unit")),
     **dict.fromkeys((".csv", ".tsv", ".txt"), ("table", ("rate", "unit", "encoding"))),
 }
+FORMATS = tuple(_FORMATS)
 #: Files that are read through another one beside them.
 _COMPANIONS = {".fdt": ".set", ".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr"}
 
@@ -137,7 +138,7 @@ class FromFile(Player):
     Voltages come in µV, and channels keep the file's own labels. Two of these on one XDF file line up by time stamp.
     """
 
-    path: Path = param(..., "The file.", reads=tuple(_FORMATS))
+    path: Path = param(..., "The file.", reads=FORMATS)
     stream: str = param("", "XDF: the signal's name, type or #number. Empty: the EEG.")
     markers: list[str] = param([], "XDF: the marker streams, named likewise. Empty: all.")
     rate: float | None = param(

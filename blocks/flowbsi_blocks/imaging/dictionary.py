@@ -112,6 +112,11 @@ def _dipole(electrodes: Array, place: Array) -> Array:
     return field
 
 
+def eye_maps(electrodes: Array) -> Array:
+    """(electrodes, 3): a dipole in each eye, along x, y and z."""
+    return _dipole(electrodes, _EYE) + _dipole(electrodes, _EYE * [-1, 1, 1])
+
+
 def forehead(head: Head) -> Any:
     """The three electrodes that are nearest to the eyes."""
     return np.argsort(np.linalg.norm(head.electrodes - [0, 90, -20], axis=1), kind="stable")[:3]
@@ -120,7 +125,7 @@ def forehead(head: Head) -> Any:
 def artefacts(head: Head, labels: tuple[str, ...], own: dict[str, Array]) -> Artefacts:
     """The first is empty, for the blink that is learnt during the run."""
     known, electrodes = template(), head.electrodes
-    eyes = _dipole(electrodes, _EYE) + _dipole(electrodes, _EYE * [-1, 1, 1])
+    eyes = eye_maps(electrodes)
     maps = [("blink", np.zeros(len(labels)), 3.0)]
     maps += [(f"eyes {way}", each, 3.0) for way, each in zip(("sideways", "forward", "up"), eyes.T, strict=True)]
     maps += [(name, each, 3.0) for name, each in own.items()]

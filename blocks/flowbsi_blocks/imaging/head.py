@@ -67,7 +67,9 @@ class Head:
         """(electrodes, vertices, 1 or 3) in µV for each nAm, along the normal or along x, y and z."""
         if (lead := self.own) is None:
             known = template()
-            weights = spline_weights(*(unit(each - known["centre"]) for each in (known["electrodes"], self.electrodes)))
+            weights = spline_weights(
+                unit(known["electrodes"] - known["centre"]), unit(self.electrodes - known["centre"])
+            )
             lead = np.tensordot(weights, known["lead"].astype(float), 1) * known["scales"][:, None]
         return lead.copy() if self.free or free else (lead * self.surface.normals).sum(axis=2, keepdims=True)
 

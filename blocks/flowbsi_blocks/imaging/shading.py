@@ -18,6 +18,9 @@ class CortexFrame(NamedTuple):
     unit: str
     #: None for the template's, which then need not be sent.
     own: Surface | None = None
+    #: A dipole's place and direction.
+    dipole: Array | None = None
+    title: str = ""
 
     @property
     def surface(self) -> Surface:
@@ -33,17 +36,21 @@ class Facets(NamedTuple):
     light: Array
 
 
-def facets(surface: Surface, azimuth: float, elevation: float) -> Facets:
-    """In degrees. From 0, 0 one sees the back of the head; from -90, 0 its left side."""
+def turned(points: Array, surface: Surface, azimuth: float, elevation: float) -> Array:
+    """To the right, up, and towards the viewer. From 0°, 0° one sees the back of the head; from -90°, 0° its left."""
     a, e = np.radians([azimuth, elevation])
     towards = np.array([np.sin(a) * np.cos(e), -np.cos(a) * np.cos(e), np.sin(e)])
     right = np.array([np.cos(a), np.sin(a), 0])
-    axes = np.array([right, np.cross(towards, right), towards])
-    vertices, triangles = surface.vertices, surface.triangles
-    corners = ((vertices - (vertices.min(axis=0) + vertices.max(axis=0)) / 2) @ axes.T)[triangles]
+    middle = (surface.vertices.min(axis=0) + surface.vertices.max(axis=0)) / 2
+    return np.asarray((points - middle) @ np.array([right, np.cross(towards, right), towards]).T)
+
+
+def facets(surface: Surface, azimuth: float, elevation: float) -> Facets:
+    triangles, seen = surface.triangles, turned(surface.vertices, surface, azimuth, elevation)
+    corners, normals = seen[triangles], turned(surface.vertices + surface.normals, surface, azimuth, elevation) - seen
     facing = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])[:, 2] > 0
     order = np.flatnonzero(facing)[np.argsort(corners[facing, :, 2].mean(axis=1))]
-    light = 0.35 + 0.65 * np.clip(unit(surface.normals[triangles[order]].sum(axis=1)) @ towards, 0, 1)
+    light = 0.35 + 0.65 * np.clip(unit(normals[triangles[order]].sum(axis=1))[:, 2], 0, 1)
     return Facets(triangles[order], corners[order, :, :2], light)
 
 

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from flowbsi_blocks.arrays import Array
 
-_SPLINE_ORDER, _SPLINE_TERMS, _SPLINE_RIDGE = 3, 50, 1e-8
+_SPLINE_ORDER, _SPLINE_TERMS = 3, 50
 
 
 def unit(vectors: Array) -> Array:
@@ -48,12 +48,12 @@ def neighbours(triangles: Any, count: int) -> Any:
     return ((links + links.T) > 0).astype(float)
 
 
-def spline_weights(known: Array, wanted: Array) -> Array:
+def spline_weights(known: Array, wanted: Array, ridge: float = 1e-8) -> Array:
     """(wanted, known): spherical splines (Perrin et al. 1989) between unit vectors."""
     degrees = np.arange(1, _SPLINE_TERMS + 1)
     series = np.r_[0, (2 * degrees + 1) / (degrees * (degrees + 1.0)) ** _SPLINE_ORDER / (4 * np.pi)]
     among, towards = (np.polynomial.legendre.legval(each @ known.T, series) for each in (known, wanted))
     ones = np.ones((len(known), 1))
-    system = np.block([[among + _SPLINE_RIDGE * np.eye(len(known)), ones], [ones.T, np.zeros((1, 1))]])
+    system = np.block([[among + ridge * np.eye(len(known)), ones], [ones.T, np.zeros((1, 1))]])
     weights: Array = np.linalg.solve(system, np.c_[towards, np.ones(len(wanted))].T).T[:, :-1]
     return weights

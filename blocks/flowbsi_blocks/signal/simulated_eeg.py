@@ -29,6 +29,7 @@ class SimulatedEEG(Block, family="Sources"):
     line_noise: float = param(2, "Amplitude of the mains hum.", unit="µV", least=0, most=1e6)
     line_frequency: float = param(50, "There is no hum if this is above half the rate.", unit="Hz", above=0)
     event_interval: float | None = param(2, "Time between stimuli. Empty: none.", unit="s", least=0.05, most=1e6)
+    drowsy_from: float | None = param(None, "When frontal theta sets in. Empty: never.", unit="s", least=0)
     patches: list[str] = param([], "Regions of the template cortex, such as precentral-lh, that each get a source.")
     patch_amplitude: float = param(100, "RMS of each patch's whole current.", unit="nAm", least=0, most=1e6)
     patch_frequency: float = param(12, "The centre of the patches' rhythm.", unit="Hz", least=2, most=25)

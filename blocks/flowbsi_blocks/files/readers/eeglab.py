@@ -52,6 +52,21 @@ def read(path: Path, options: Options) -> Recording:
     return Recording(signal, samples, lambda: _chunks(data, shape[0]), events, notes)
 
 
+def read_ica(path: Path) -> tuple[list[str], Array]:
+    """The labels of the channels that its ICA is for, and the unmixing matrix."""
+    eeg = _fields(path)
+    try:
+        unmixing = np.atleast_2d(eeg["icaweights"]).astype(float) @ np.atleast_2d(eeg["icasphere"]).astype(float)
+        labels = [_text(place.get("labels")) for place in _records(eeg.get("chanlocs"))]
+        labels = [label or f"Ch{i + 1}" for i, label in enumerate(labels or [""] * int(_number(eeg["nbchan"])))]
+        used = [labels[int(number) - 1] for number in np.ravel(eeg.get("icachansind", []))] or labels
+    except (KeyError, ValueError, TypeError, IndexError):
+        unmixing, used = np.empty((0, 0)), []
+    if not unmixing.size or unmixing.shape[1] != len(used):
+        raise Unreadable(f"{path} holds no ICA weights. Run ICA in EEGLAB, and save the data set.")
+    return used, unmixing
+
+
 def _chunks(data: NDArray[Any] | Path, channels: int) -> Iterator[Array]:
     size = max(1, CHUNK // channels)
     if isinstance(data, np.ndarray):
@@ -81,7 +96,11 @@ def _fields(path: Path) -> dict[str, Any]:
     if not isinstance(eeg, dict) or (missing := [name for name in needed if name not in eeg]):
         lack = ", ".join(missing) if isinstance(eeg, dict) else "the EEG structure"
         raise Unreadable(f"{path} is a MATLAB file, but not a whole EEGLAB data set: it lacks {lack}.")
-    return {name: eeg[name] for name in (*needed, "trials", "chanlocs", "chaninfo", "event") if name in eeg}
+    return {
+        name: eeg[name]
+        for name in (*needed, "trials", "chanlocs", "chaninfo", "event", "icaweights", "icasphere", "icachansind")
+        if name in eeg
+    }
 
 
 def _data_file(path: Path, stored: str, shape: tuple[int, int, int], notes: list[str]) -> Path:

@@ -5,9 +5,10 @@ from functools import cache
 import numpy as np
 from pyqtgraph.functions import create_qpolygonf, ndarray_from_qpolygonf
 from PySide6.QtCore import QPointF, QRectF, Qt
-from PySide6.QtGui import QBrush, QColor, QImage, QMouseEvent, QPainter, QPaintEvent, QWheelEvent
+from PySide6.QtGui import QBrush, QColor, QImage, QMouseEvent, QPainter, QPaintEvent, QPen, QWheelEvent
 from PySide6.QtWidgets import QWidget
 
+from flowbsi_blocks.arrays import Array
 from flowbsi_blocks.imaging import shading
 from flowbsi_blocks.imaging.head import template_surface
 from flowbsi_blocks.imaging.widgets.scalp import draw_bar
@@ -57,7 +58,30 @@ class CortexWidget(QWidget):
             painter.setPen(colours.ink)
             draw_bar(painter, QRectF(self.rect()), shading.HOT, 0, self.frame.top, self.frame.unit)
             corner = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignBottom
-            painter.drawText(self.rect().adjusted(6, 2, -8, -2), corner, self.region())
+            painter.drawText(
+                self.rect().adjusted(6, 2, -28, -2),
+                corner | Qt.TextFlag.TextWordWrap,
+                self.region() or self.frame.title,
+            )
+            self.draw_over(painter)
+
+    def on_screen(self, points: Array) -> Array:
+        return self._scaled(shading.turned(points, self.frame.surface, self.azimuth, self.elevation)[..., :2])
+
+    def draw_over(self, painter: QPainter) -> None:
+        """A dipole shows through the cortex."""
+        if (dipole := self.frame.dipole) is not None:
+            tip = dipole[0] + 20 * dipole[1] / (np.linalg.norm(dipole[1]) or 1)
+            ends = [QPointF(*each) for each in self.on_screen(np.array([dipole[0], tip])).tolist()]
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            painter.setPen(QPen(QColor("#0b62b4"), 3))
+            painter.setBrush(QColor("#6cb6ff"))
+            painter.drawLine(*ends)
+            painter.drawEllipse(ends[0], 5, 5)
+
+    def _scaled(self, flat: Array) -> Array:
+        size = self.zoom * min(self.width() - 24, self.height()) / _SPAN
+        return np.asarray(flat * [size, -size] + [self.width() / 2 - 12, self.height() / 2])
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         self.pointer = event.position()
@@ -75,8 +99,7 @@ class CortexWidget(QWidget):
 
     def _number_facets(self) -> None:
         self.seen = shading.facets(self.frame.surface, self.azimuth, self.elevation)
-        size = self.zoom * min(self.width(), self.height()) / _SPAN
-        corners = self.seen.corners * [size, -size] + [self.width() / 2, self.height() / 2]
+        corners = self._scaled(self.seen.corners)
         image = QImage(self.size(), QImage.Format.Format_RGB32)
         image.fill(0)
         with QPainter(image) as painter:

@@ -26,6 +26,7 @@ class Recipe:
     line_noise: float
     line_frequency: float
     event_interval: float | None
+    drowsy_from: float | None
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ class Simulation:
         self.events: deque[Event] = deque()
         self._sites = np.array([direction(label) for label in labels])
         # A stream for each part, so that changing one part leaves the others as they were.
-        background, alpha, line, blinks, muscle, stimuli = random.spawn(6)
+        background, alpha, line, blinks, muscle, stimuli, theta = random.spawn(7)
 
         self._pink = ColouredNoise(pink_sections(rate), len(labels), rate, background)
         spread = np.array([self._spot(site, 0.35) for site in self._sites])
@@ -94,6 +95,9 @@ class Simulation:
         self._slow = ColouredNoise(signal.butter(2, 0.4, fs=rate, output="sos"), 4, rate, alpha)
         self._alpha_phase = alpha.uniform(0, 2 * np.pi) + np.zeros(2)
         self._alpha_maps = np.array([self._spot([side, -0.9, 0.3], 0.55) for side in (-0.3, 0.3)]) / 1.3
+
+        self._theta = Rhythms(3, 6, 0, rate, theta) if recipe.drowsy_from is not None else None
+        self._theta_maps = np.array([self._spot([side, 0.4, 0.8], 0.5) for side in (-0.6, 0, 0.6)])
 
         self._line_map = line.uniform(0.5, 1.5, len(labels))
         makers = [
@@ -117,6 +121,10 @@ class Simulation:
         self._alpha_phase = phase[-1] - 0.05 * np.sin(phase[-1] - phase[-1, ::-1])
         envelope = np.exp(0.5 * slow[:, 2:3] + 0.15 * slow[:, 3:] * [-1, 1] - 0.136)
         eeg += recipe.alpha * (envelope * np.cos(phase)) @ self._alpha_maps
+
+        if self._theta and recipe.drowsy_from is not None:
+            depth = np.clip((np.arange(start, self._made) / self.rate - recipe.drowsy_from) / 10, 0, 1)
+            eeg += 1.2 * recipe.background * depth[:, None] * self._theta(count) @ self._theta_maps
 
         if recipe.line_frequency < self.rate / 2:
             cycles = recipe.line_frequency * np.arange(start, self._made) / self.rate

@@ -1,0 +1,76 @@
+"""ORICA against the plain equations, and ASR against meegkit. Its argument is the recordings' folder."""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import common
+import numpy as np
+from mixtures import burst_figures, crosstalk, dipoles, matched, plain_orica, sources, switching, with_bursts
+from picard import picard
+
+import flowbsi
+from support import on_time, play
+
+
+def alone(block: str, data: np.ndarray, rate: int, output: str, step: float, **params: object) -> tuple:
+    result = flowbsi.run(
+        play(data, rate).add("it", block, **params).connect("in.signal", "it"), outputs=[f"it.{output}"], step=step
+    )
+    return result[f"it.{output}"], result.report["blocks"]["it"]
+
+
+def plain() -> float:
+    began = time.perf_counter()
+    plain_orica(data[:6000], np.linalg.inv(mixing), 0.995 / (18_000 + 8 * np.arange(750)) ** 0.6)
+    return (time.perf_counter() - began) / 20
+
+
+met, random = [], np.random.default_rng(0)
+mixing = dipoles(64, 64, random)[1]
+data = sources(102_400, 64, random) @ mixing.T
+share = (matched(alone("ORICA", data, 300, "unmixing", 10)[0].values[-1].mixing, mixing)[1] > 0.95).mean()
+met.append(common.verdict("Maps above 0.95 at 5.7 minutes", f"{share:.0%}", "90%", share >= 0.9))
+ours, theirs = common.best_of(3, lambda: alone("ORICA", data, 300, "components", 32 / 300)[1]["seconds"] / 341.3, plain)
+figure = f"{1000 * ours:.1f} ms a second, {theirs / ours:.1f} × plain"
+met.append(common.verdict("ORICA", figure, "5 ×", theirs >= 5 * ours))
+
+errors: dict[str, list[float]] = {"adaptive": [], "cooling": [], "offline": []}
+for seed in range(5):
+    data, mixings = switching(23_040, np.random.default_rng(seed))
+    for span in (1, 2):
+        for rule in ("adaptive", "cooling"):
+            found = alone("ORICA", data, 128, "unmixing", 10, forgetting=rule)[0].values[18 * span + 17]
+            errors[rule].append(crosstalk(found.unmixing, mixings[span]))
+        whitening, weights, _ = picard(np.split(data, 3)[span].T, ortho=False, extended=False, random_state=0)
+        errors["offline"].append(crosstalk(weights @ whitening, mixings[span]))
+for rule, each in errors.items():
+    print(f"Cross-talk 3 minutes after a switch, {rule}: {np.percentile(20 * np.log10(each), [0, 50, 100]).round()} dB")
+
+graph = (
+    flowbsi.Graph().add("eeg", "FromFile", path=Path(sys.argv[1]) / "edf" / "S001R02.edf").add("high", "HighPassIIR")
+)
+clean = flowbsi.run(graph.add("fast", "Resample", rate=250).connect("eeg.signal", "high", "fast"))["fast"].data[:14_976]
+dirty, inside, elsewhere = with_bursts(clean, 250, 32)
+runs = [alone("ASR", dirty, 250, "signal", 32 / 250, calibration=30) for _ in range(5)]
+# The longest step is the calibration, which is not counted for meegkit either.
+ours = min(report["seconds"] - report["longest_step"] for _, report in runs) / (7488 / 250)
+left, alike = burst_figures(clean, dirty, on_time(runs[0][0]), inside, elsewhere)
+with tempfile.TemporaryDirectory() as folder:
+    np.savez(Path(folder) / "job.npz", rate=250, calibration=dirty[:7488], data=dirty[7488:])
+    common.peer("meegkit_asr", ["meegkit==0.2.0"], folder)
+    settings = [
+        (*burst_figures(clean, dirty, np.r_[clean[:7488], cleaned], inside, elsewhere), *name.split("|"))
+        for name, cleaned in np.load(Path(folder) / "result.npz").items()
+    ]
+their_left, their_alike, name, seconds = min(settings, key=lambda each: (each[1] < 0.95, each[0]))
+theirs = float(seconds) / (7488 / 250)
+print(
+    f"meegkit at its best ({name}): {1000 * theirs:.1f} ms a second; {their_left:.0%} left; {their_alike:.3f} elsewhere"
+)
+figure = f"{1000 * ours:.1f} ms a second, {theirs / ours:.1f} ×; {left:.0%} left; {alike:.3f} elsewhere"
+met.append(
+    common.verdict("ASR", figure, "4 ×, and no worse", theirs >= 4 * ours and left <= their_left and alike >= 0.95)
+)
+sys.exit(not all(met))

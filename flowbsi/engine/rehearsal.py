@@ -1,0 +1,52 @@
+"""What would reach one block if the graph ran on another recording: for calibrating and training on files."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from flowbsi.block import Block
+from flowbsi.engine.engine import Engine
+from flowbsi.engine.flatten import End, Item
+from flowbsi.engine.plan import Plan
+from flowbsi.engine.results import Collector
+from flowbsi.errors import BlockError, GraphError
+from flowbsi.wires import Wire
+
+
+def rehearse(
+    plan: Plan, name: str, recording: Path, trust: bool, going_on: Callable[[], bool]
+) -> list[tuple[Wire, Any] | None]:
+    """For each input of the block: its wire, and all that it carried. Raises BlockError."""
+
+    class Sink(Block):
+        inputs, outputs = plan.nodes[name].inputs, {}
+
+        def step(self, *inputs: Any) -> None:
+            pass
+
+    def stand_in(item: Item) -> type[Block] | None:
+        if item.name == name:
+            item.given.clear()
+        return Sink if item.name == name else None
+
+    graph = plan.graph.model_copy(deep=True, update={"stop": None, "step": "auto", "clock": plan.clock})
+    params = {target: given for target, given in plan.params.items() if End.parse(target).block != plan.clock}
+    try:
+        trial = Plan(graph, str(recording), params, "run", stand_in, only=name)
+        engine = Engine(trial, trust=trust)
+    except GraphError as error:
+        raise BlockError(f"The blocks before it cannot run on {recording}. {error}") from error
+    if trial.live or trial.clock != trial.replaced:
+        raise BlockError(f"To run on {recording}, it must be fed by the graph's clock, and by no other live source.")
+    node, collectors = trial.nodes[name], dict[str, Collector]()
+    for port, end in node.sources.items():
+        engine.tap(port, end, collectors.setdefault(port, Collector()))
+    engine.watcher = lambda: None if going_on() else engine.stop()
+    report = engine.execute(nested=True)
+    if engine.failure:
+        raise BlockError(f"The blocks before it failed on {recording}. {engine.failure}") from engine.failure
+    for warning in report["warnings"]:
+        plan.nodes[name].block.run.warn(f"On {recording.name}: {warning}")
+    return [
+        (collectors[port].wire, collectors[port].collected()) if port in collectors else None for port in node.inputs
+    ]
