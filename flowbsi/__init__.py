@@ -25,12 +25,13 @@ __all__ = [
     "register",
     "replay",
     "run",
+    "train",
 ]
 
 if TYPE_CHECKING:
     from flowbsi.block import Block
     from flowbsi.chart.model import Chart
-    from flowbsi.engine.api import Run, check, replay, run
+    from flowbsi.engine.api import Run, check, replay, run, train
     from flowbsi.errors import BlockError, GraphError, RunError
     from flowbsi.graph import Graph
     from flowbsi.params import param
@@ -42,7 +43,7 @@ else:
     _HOMES = {
         "block": ["Block"],
         "chart.model": ["Chart"],
-        "engine.api": ["Run", "check", "replay", "run"],
+        "engine.api": ["Run", "check", "replay", "run", "train"],
         "errors": ["BlockError", "GraphError", "RunError"],
         "graph": ["Graph"],
         "params": ["param"],

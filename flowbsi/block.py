@@ -11,7 +11,19 @@ from flowbsi.wires import Events, Model, Signal, accepted
 
 Ports = dict[str, Any]
 #: What the engine or the editor looks for on a block.
-_HOOKS = ("run", "emit", "absorb", "frame", "response", "picture", "wait", "discover", "standalone")
+_HOOKS = (
+    "run",
+    "emit",
+    "absorb",
+    "frame",
+    "response",
+    "picture",
+    "train",
+    "incidental",
+    "wait",
+    "discover",
+    "standalone",
+)
 
 
 @dataclass(frozen=True)
@@ -38,6 +50,8 @@ class Declaration:
     device: bool = False
     #: It may end the run, and acts on single events, so automatic steps stay short.
     ends_run: bool = False
+    #: It has `train`, which writes the file that its parameter `model` names. Until then that may be missing.
+    trainable: bool = False
     #: The Qt widget, as "module:Class", that shows what its `frame` returns.
     view: str = ""
     params: dict[str, Param] = field(default_factory=dict)

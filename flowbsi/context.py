@@ -34,6 +34,9 @@ class Setting:
     #: The engine's, once there is one.
     watch: Any = None
     rehearse: Any = None
+    used: set[tuple[str, str]] = field(default_factory=set)
+    #: The plan's.
+    upstream: Any = None
 
 
 class Context:
@@ -47,6 +50,7 @@ class Context:
         self._held = Fraction(0)
         self._ends: Fraction | None = None
         self._stood_down = False
+        self._relies_on: list[tuple[str, str, dict[str, Any]]] = []
         self._warnings: list[str] = []
         self._counts: Counter[str] = Counter()
         self._notes: dict[str, Any] = {}
@@ -150,18 +154,27 @@ class Context:
         """In a live source's `prepare`, but not to "run": it is off, so its outputs cannot be described."""
         raise Undescribed(message)
 
+    def is_used(self, output: str) -> bool:
+        """From `start` on: whether anything takes this output. If not, any array of the right shape will do."""
+        return (self.name, output) in self._setting.used
+
     def progress(self, status: str) -> bool:
         """During long work in `start` or `step`: show this status. Returns false once the run is to stop."""
         self.status = status
         self._setting.watch()
         return not self.stopping
 
-    def rehearse(self, recording: Path) -> list[Any]:
+    def rehearse(self, recording: Path | None) -> list[Any]:
         """From `start` on: what would reach this block if the graph ran on a recording. Raises BlockError.
 
         For each input: None if it has no wire, or else its description and its data, as `flowbsi.run` gives it.
         """
         return list(self._setting.rehearse(self.name, recording))
+
+    def upstream(self) -> list[tuple[str, str, dict[str, Any]]]:
+        """The name, type and parameters of each block that shapes this one's signals. A run then keeps them fixed."""
+        self._relies_on = list(self._setting.upstream(self.name))
+        return self._relies_on
 
     def count(self, what: str, number: int = 1) -> int:
         """Add to a count in the run's report, and return its total."""

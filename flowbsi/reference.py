@@ -17,6 +17,8 @@ FAMILIES = (
     "Spectra",
     "Separation",
     "Imaging",
+    "Connectivity",
+    "Decoding",
     "Control",
     "Tasks",
     "Devices",

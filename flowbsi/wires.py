@@ -130,7 +130,10 @@ class Events(_Description):
 
 @dataclass(frozen=True)
 class Model(_Description):
-    """A wire for a value that seldom changes. Each step carries the current value."""
+    """A wire for a value that seldom changes. Each step carries the current value.
+
+    A list instead is a batch of (time, item), such as the epochs that have become whole in that step.
+    """
 
     kind: str
     labels: tuple[str, ...] = ()

@@ -146,6 +146,7 @@ with tempfile.TemporaryDirectory() as folder:
     example("tms-alpha", "tms-alpha.png", "trigger", 20)
     example("source-imaging", "source-imaging.png", "peb", 7)
     example("rest", "rest.png", "ica", 45)
+    example("connectivity", "connectivity.png", "var", 14)
     theme.apply("dark")
     example("alpha-power", "views.png", "alpha", 31)
     os.chdir(ROOT)

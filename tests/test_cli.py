@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import signal as signals
 import subprocess
 import sys
@@ -38,10 +39,10 @@ def test_band_pass_on_real_eeg_equals_scipy(recordings):
 @pytest.mark.parametrize("name", examples.files())
 def test_every_example_runs_with_no_warning_and_again_unless_it_logs_trials(name, capsys):
     assert main(["run", name, "--stop", "5"]) == 0
-    # A task says what it goes without, and never writes over the log of the subject before.
-    unexpected = [
-        line for line in capsys.readouterr().err.splitlines() if not line.endswith(("nothing.", "simulated."))
-    ]
+    # A task says what it goes without, and never writes over the log of the subject before. Others say that they are
+    # untrained, or that so short a run has no room for their calibration or all their events.
+    told = re.compile(r"nothing\.$|simulated\.$|It is not trained|The run had no event")
+    unexpected = [line for line in capsys.readouterr().err.splitlines() if not told.search(line)]
     assert unexpected == []
     assert main(["run", name, "--stop", "5"]) == (2 if list(Path().glob("*_events.tsv")) else 0)
 

@@ -5,6 +5,8 @@ ways of working, gets them from CASES.
 """
 
 import dataclasses
+import json
+import math
 import time
 from collections import deque
 from fractions import Fraction
@@ -16,9 +18,11 @@ import pytest
 import flowbsi
 from flowbsi import Block, Events, Signal, registry
 from flowbsi.engine import pacing
+from flowbsi.engine.api import make_plan
 from flowbsi.wires import accepted
 from flowbsi_blocks.devices import gpio
 from flowbsi_blocks.devices.pulser import Pulser
+from flowbsi_blocks.files.models import save_model
 from flowbsi_blocks.links import receive, send
 from flowbsi_blocks.links.framing import encode_samples
 from flowbsi_blocks.lsl import inlet, library
@@ -94,6 +98,14 @@ CASES = {
     "RemoveComponents": [{"remove": [2], "muscle": 0.9}],
     "ModelDeviation": [{"model": ROOT / "tests" / "formats" / "deviation-1.npz", "hop": 0.3, "window": 1}],
     "AMICA": [{"model": ROOT / "tests" / "formats" / "amica-1.npz"}],
+    **{name: [{"groups": 68, "window": 0.7, "sparsity": 0.5}] for name in ("DSC", "SFLEX")},
+    "MSP": [{"groups": 68}],
+    "VARConnectivity": [{"window": 0.5, "hop": 0.113, "measure": "sddtf"}, {"criterion": "bic", "adapt": True}],
+    "Coherence": [{"window": 0.5, "segment": 0.2, "hop": 0.31, "strongest": 2}],
+    "TransferEntropy": [{"window": 0.3}],
+    "Epochs": [{"begin": -0.1, "end": 0.2, "baseline": 0, "hop": 0.37}],
+    "AttentionSwitch": [{"longest": 0.3, "spacing": 0.2}],
+    "ERSPView": [{"channel": 3}],
     "PulsePhases": [{"channel": 2}],
     **{name: [{"device": "planted"}] for name in ("ToPulsePal", "ToTriggerBox")},
     "TrialLog": [{"path": "out.tsv", "overwrite": True}],
@@ -217,7 +229,7 @@ def observe(name, params, prefer, step, altered=False, stop=None):
             and (prefer is Events or "csv" in params.get("path", ""))
         ):
             continue
-        if port == "head" and "sources" in inputs:
+        if port == "head" and {"sources", "connectivity"} & set(inputs):
             continue
         if port == "unmixing":
             graph.add("ica", "ORICA").connect("in0.signal", "ica").connect("ica.unmixing", "it.unmixing")
@@ -241,6 +253,15 @@ def observe(name, params, prefer, step, altered=False, stop=None):
         if port == "sources":
             data, imaging = np.tile(data[:, :6], 854), False
         described |= {"labels": LABELS[:10]} if imaging else {}
+        if name == "AttentionSwitch":
+            events = [(float(time), "key") for time in np.linspace(0, 1, 60) ** 2 * 5 if time < TURN or not altered]
+        if port == "connectivity" or name == "ProxConn":
+            data = np.abs(data - 500)[:, :, None, None] * np.arange(1, 7).reshape(3, 2)
+            described |= {"kind": "feature", "axes": [3, 2], "frequencies": [5, 10], "labels": LABELS[:3]}
+        if port == "epochs":
+            play(data, RATE, events, graph, "in0", **described).add("cut", "Epochs", begin=-0.4, end=0.5, hop=0.3)
+            graph.connect("in0.signal", "cut", "it").connect("in0.events", "cut.events")
+            continue
         if port == "spectrum":
             data = np.abs(data - 500)[:, None]
             described |= {"kind": "spectrum", "axes": [3], "frequencies": [2, 10, 20]}
@@ -250,6 +271,8 @@ def observe(name, params, prefer, step, altered=False, stop=None):
         kind = prefer if prefer in accepted(declared) else accepted(declared)[0]
         graph.connect(f"in{seed}.{kind.__name__.lower()}", f"it.{port}")
     graph.add("it", name, **params)
+    if registry.lookup(name).declaration.trainable and not Path("it-model.npz").exists():
+        train_on_noise(graph)
     stop = stop or (None if inputs else SECONDS)
     run = flowbsi.Run(graph, outputs=[f"it.{port}" for port in outputs], step=step, stop=stop, trust=True, arm=True)
     result = run.execute()
@@ -269,6 +292,28 @@ def observe(name, params, prefer, step, altered=False, stop=None):
         seen["sent"] = (None, sorted(Outside.sent, key=lambda each: isinstance(each[0], bytes)))
     assert seen, f"{name} gives nothing that this test can see"
     return seen
+
+
+def train_on_noise(graph):
+    """What the model has learnt makes no difference here."""
+    block = make_plan(graph).nodes["it"].block
+    layout = make_plan(graph).nodes["it"].takes[0].value
+    data, labels = (
+        np.abs(noise(12, math.prod(shape := (180, *layout.signal.shape)))).reshape(12, *shape),
+        np.arange(12) % 2,
+    )
+    [fitted] = block.fit(data + labels.reshape(-1, *[1] * len(shape)), labels, block.grid[-1:])
+    fitted |= {"weights": fitted["weights"] / 1000} if "weights" in fitted else {}
+    trained_on = json.dumps(block._provenance(layout))
+    save_model(
+        block.file,
+        False,
+        type(block).__name__,
+        layout.signal.labels,
+        classes=["a", "b"],
+        trained_on=trained_on,
+        **fitted,
+    )
 
 
 def assert_same(one, other):

@@ -57,17 +57,24 @@ def parse(argv: list[str]) -> argparse.Namespace:
     command("edit", "editing", "open the editor").add_argument("graph", metavar="GRAPH", nargs="?", help=_GRAPH)
     run = command("run", "running", "run a graph without the editor")
     check = command("check", "running", "list a graph's problems, or else what each wire carries")
-    for sub in (run, check):
+    train = command("train", "training", "cross-validate and fit a graph's classifiers on labelled recordings")
+    for sub in (run, check, train):
         sub.add_argument("graph", metavar="GRAPH", help=_GRAPH)
-        sub.add_argument(
-            "--input", metavar="FILE", action=_Once, help="a recording, or lsl:NAME, that replaces the clock block"
-        )
         sub.add_argument(
             "--set", metavar="BLOCK.PARAM=VALUE", type=_setting, action="append", default=[], help="change a parameter"
         )
+        sub.add_argument("--trust", action="store_true", help="let PythonFunction blocks run the graph's own code")
+    for sub in (run, check):
+        sub.add_argument(
+            "--input", metavar="FILE", action=_Once, help="a recording, or lsl:NAME, that replaces the clock block"
+        )
         sub.add_argument("--stop", metavar="S", type=_seconds, help="stop at this run time, in seconds")
         sub.add_argument("--step", metavar="S", type=_step, help="seconds a step, or auto")
-        sub.add_argument("--trust", action="store_true", help="let PythonFunction blocks run the graph's own code")
+    train.add_argument("recordings", metavar="RECORDING", nargs="*", help="with none, the graph's own source")
+    train.add_argument(
+        "--report", metavar="FILE.json", help="write the accuracy, AUC, confusion matrix and chance level"
+    )
+    train.add_argument("--shuffle", action="store_true", help="mix the labels up, as a control; saves no model")
     run.add_argument("--realtime", action="store_true", help="go at the pace of the wall clock")
     run.add_argument("--show", action="store_true", help="open the graph's views, and run in real time")
     run.add_argument("--report", metavar="FILE.json", help="write the timing of each block, overruns and warnings")

@@ -1,7 +1,7 @@
 """What a run shows as it goes: its warnings, and on a terminal a progress bar."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from time import perf_counter
 from typing import Any
@@ -42,6 +42,14 @@ def watching(engine: Engine, told: set[str]) -> Iterator[None]:
 
         engine.watcher = look
         yield
+
+
+@contextmanager
+def spinner() -> Iterator[Callable[[str], None]]:
+    """Yields a function that shows what is being done."""
+    with _bar() as bar:
+        task = bar and bar.add_task("starting", total=None)
+        yield lambda text: bar and bar.update(task, description=text, refresh=True)
 
 
 @contextmanager

@@ -56,7 +56,7 @@ def check(arguments: Namespace) -> int:
 
 def run(arguments: Namespace) -> int:
     plan = _plan(arguments, "run")
-    plan.problems += _report_problems(arguments)
+    plan.problems += report_problems(arguments)
     if arguments.show and not plan.errors and not any(node.declaration.view for node in plan.nodes.values()):
         plan.problems.append(Problem("--show", "The graph has no view, such as a Scope."))
     record = Path(arguments.record).absolute() if arguments.record else None
@@ -71,7 +71,7 @@ def run(arguments: Namespace) -> int:
 def replay(arguments: Namespace) -> int:
     from flowbsi.engine.replay import replay_engine
 
-    if problems := _report_problems(arguments):
+    if problems := report_problems(arguments):
         raise GraphError(problems)
     return _execute(replay_engine(Path(arguments.recording), Path(arguments.out), arguments.trust), arguments)
 
@@ -86,7 +86,7 @@ def _execute(engine: Engine, arguments: Namespace) -> int:
             outcome = Outcome.of(engine.execute(), engine.failure)
     # First, because printing fails once the terminal has gone.
     if report_file and outcome.report:
-        _write_report(outcome.report, report_file)
+        write_report(outcome.report, report_file)
     if outcome.problems:
         raise GraphError(outcome.problems)
     if arguments.debug and outcome.details:
@@ -122,7 +122,7 @@ def _summarise(report: dict[str, Any], told: set[str], report_file: Path | None)
         say(f"Wrote {file}")
 
 
-def _report_problems(arguments: Namespace) -> list[Problem]:
+def report_problems(arguments: Namespace) -> list[Problem]:
     fault = arguments.report and _report_fault(Path(arguments.report).absolute())
     return [Problem("--report", fault)] if fault else []
 
@@ -137,7 +137,7 @@ def _report_fault(path: Path) -> str | None:
     return cannot_write(path)
 
 
-def _write_report(report: dict[str, Any], path: Path) -> None:
+def write_report(report: dict[str, Any], path: Path) -> None:
     if path.exists():
         path.rename(kept := free_file(path))
         complain(f"The earlier report is now {kept}")

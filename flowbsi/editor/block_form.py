@@ -18,7 +18,7 @@ from flowbsi.engine.flatten import End
 from flowbsi.errors import GraphError
 from flowbsi.graph import Entry, Graph
 from flowbsi.subgraphs import declared_params
-from flowbsi.wires import Signal
+from flowbsi.wires import Model, Signal
 
 
 class BlockForm(Form):
@@ -128,8 +128,8 @@ class BlockForm(Form):
     def _upstream(self, key: str) -> Signal | None:
         for end in self._targets(key):
             node = self.document.plan.nodes.get(end.block)
-            if node and node.takes and isinstance(node.takes[0], Signal):
-                return node.takes[0]
+            if node and node.takes and isinstance(wire := node.takes[0], Signal | Model) and wire.labels:
+                return wire if isinstance(wire, Signal) else Signal(1, wire.labels)
         return None
 
     def _exposed_as(self, key: str) -> str | None:

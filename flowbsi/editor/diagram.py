@@ -137,7 +137,7 @@ class Diagram:
 def _summary(values: dict[str, Any], declaration: Declaration | None) -> str:
     """The values that say most about a block: those that were set, and a filter's frequencies."""
     params = declaration.params if declaration else {}
-    if "low" in params and "high" in params:
+    if "low" in params and "high" in params and values.get("high", params["high"].default) is not None:
         low, high = (value_text(values.pop(name, params[name].default)) for name in ("low", "high"))
         return f"{low}–{high} {params['low'].unit}"
     first = next(iter(params.values()), None)

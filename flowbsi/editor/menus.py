@@ -44,7 +44,7 @@ class Menus:
         self.toolbar.setMovable(False)
         self.toolbar.setIconSize(QSize(16, 16))
         self.toolbar.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
-        self._fill(self.toolbar, "run pause step stop realtime record arm | open save | undo redo | arrange fit")
+        self._fill(self.toolbar, "run pause step stop realtime record arm train | open save | undo redo | arrange fit")
         self.restyle()
 
     def restyle(self) -> None:
@@ -79,6 +79,7 @@ class Menus:
             "record": not session.running,
             "local": not session.running,
             "arm": not session.running and any(node.declaration.device for node in document.plan.nodes.values()),
+            "train": not session.running and any(node.declaration.trainable for node in document.plan.nodes.values()),
             "unfold": len(blocks) == 1 and canvas.diagram.graph.blocks[blocks[0]].graph is not None,
             "export": canvas.blocks or canvas.notes,
         }
@@ -207,6 +208,7 @@ class Menus:
         self._add(menu, "pause", "&Pause", lambda: session.allow(0), "F6")
         self._add(menu, "step", "S&tep", lambda: running.run(1), "F7")
         self._add(menu, "stop", "&Stop", session.stop, "Shift+F5", "Ctrl+.")
+        self._add(menu, "train", "Trai&n…", running.train)
         menu.addSeparator()
         for name, title, tip, setter in (
             (

@@ -10,6 +10,7 @@ from flowbsi import registry
 from flowbsi.editor import edits, text
 from flowbsi.editor.process import status_text
 from flowbsi.editor.session import Session
+from flowbsi.editor.training import Trainer
 from flowbsi.editor.workspace import Workspace
 from flowbsi.engine.files import would_replace
 from flowbsi.engine.plan import Plan
@@ -23,7 +24,8 @@ from flowbsi.wires import Events, Signal, Wire
 def probe_type(wire: Wire | None) -> str | None:
     """The view block that suits a wire."""
     if isinstance(wire, Signal):
-        return "Scope" if not wire.axes else "SpectrumView" if wire.kind == "spectrum" else None
+        matrix = "ConnectivityView" if wire.axes[:1] == (len(wire.labels),) else None
+        return "Scope" if not wire.axes else "SpectrumView" if wire.kind == "spectrum" else matrix
     return "EventLog" if isinstance(wire, Events) else None
 
 
@@ -73,6 +75,11 @@ class Running(QObject):
             record = free_file(self.document.folder / f"{stem}.xdf")
         self.session.start(Job(self.document.graph, self.realtime, False, allowance, self.armed, record, None, params))
         self.show_views()
+
+    def train(self) -> None:
+        if self._trusted(self.document.plan):
+            (trainer := Trainer(self.workspace, self.document)).open()
+            trainer.finished.connect(trainer.deleteLater)
 
     @property
     def records(self) -> bool:

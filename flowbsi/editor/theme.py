@@ -42,6 +42,8 @@ _FAMILIES = {
     "Spectra": "#cf5a8c",
     "Separation": "#14917e",
     "Imaging": "#4f5fc4",
+    "Connectivity": "#b3479b",
+    "Decoding": "#d0672a",
     "Control": "#9c6b3c",
     "Tasks": "#6f9a1f",
     "Devices": "#c2413b",

@@ -166,6 +166,29 @@ def replay(recording: FileName, out: FileName, *, outputs: Iterable[str] | None 
     return again.execute()
 
 
+def train(
+    graph: GraphLike,
+    recordings: Iterable[FileName] = (),
+    *,
+    params: Mapping[str, Any] | None = None,
+    shuffle: bool = False,
+    trust: bool = False,
+) -> dict[str, Any]:
+    """Cross-validate and fit a graph's trainable blocks, save their models, and return the report.
+
+    With no recording, it uses the graph's own source. `shuffle` mixes the labels up, and saves nothing.
+    Raises GraphError.
+    """
+    from flowbsi.engine.training import train_plan
+
+    files = [
+        Path(each).absolute() for each in ([recordings] if isinstance(recordings, str | os.PathLike) else recordings)
+    ]
+    report = train_plan(make_plan(graph, params=params, mode="edit"), files, shuffle, trust, lambda _: None)
+    _warn(report["warnings"])
+    return report
+
+
 def check(
     graph: GraphLike, *, input: FileName | None = None, params: Mapping[str, Any] | None = None
 ) -> dict[str, Wire]:

@@ -35,6 +35,9 @@ def checked_changes(plan: Plan, target: str, given: Given, at: Fraction | None, 
             value = valid_value(node.declaration, end.port, given)
             if not node.declaration.params[end.port].live:
                 raise BlockError(f"{end.port} cannot change during a run.")
+            for other in plan.nodes.values():
+                if any(name == node.name and end.port in kept for name, _, kept in other.block.run._relies_on):
+                    raise BlockError(f"{other.name} was trained with the present {end.port}, so that cannot change.")
             changes.append(Change(node, end.port, value, at))
             # Each later change must still hold with this one in place.
             values: dict[str, Any] = {}

@@ -29,6 +29,10 @@ def reader_of(recording: Path) -> str:
     return "FromEEGLAB" if recording.suffix.lower() == ".set" else "FromFile"
 
 
+def events_beside(recording: Path) -> Path:
+    return recording.with_name(f"{recording.stem.rpartition('_')[0] or recording.stem}_events.tsv")
+
+
 def replace_source(item: Item, input: str) -> None:
     """A block of the same type keeps its other parameters, such as the rate of a CSV file."""
     if input.startswith(LSL_PREFIX):

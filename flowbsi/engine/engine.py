@@ -152,6 +152,8 @@ class Engine:
             raise RuntimeError("a run can be executed only once")
         self._used = True
         nodes, clock = self.plan.nodes, self.plan.clock
+        takers = [*nodes.values(), *self.stepper.taps.values()]
+        self.plan.setting.used = {(end.block, end.port) for node in takers for end in node.sources.values()}
         # The clock starts last, so that no samples pile up while the others get ready.
         names = sorted(
             (name for name in self.schedule.order if name not in self.stepper.muted), key=lambda n: n == clock
@@ -200,11 +202,10 @@ class Engine:
         status = "failed" if failures else "stopped" if self._stopping else "finished"
         return make_report(self, status, wall_time, [str(failure) for failure in failures])
 
-    def _rehearse(self, name: str, recording: Path) -> Any:
+    def _rehearse(self, name: str, recording: Path | None) -> Any:
         from flowbsi.engine.rehearsal import rehearse
 
-        run = self.plan.nodes[name].block.run
-        return rehearse(self.plan, name, recording, self.trust, lambda: run.progress(f"reads {recording.name}"))
+        return rehearse(self.plan, name, recording, self.trust)
 
     def _interrupted(self, number: int) -> None:
         if self.interrupt is None:

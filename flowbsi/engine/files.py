@@ -56,7 +56,7 @@ def file_problems(nodes: Iterable[Node], editing: bool) -> list[Problem]:
             key = os.path.realpath(path).casefold()
             if declared.reads:
                 users[key] = f"{node.name} reads"
-                if not path.is_file():
+                if not path.is_file() and not (node.declaration.trainable and declared.name == "model"):
                     fault = f"{path} is not a file." if path.exists() else f"The file {path} does not exist."
             elif declared.writes:
                 if path.suffix.lower() not in declared.writes:

@@ -11,6 +11,7 @@ from flowbsi.engine.flatten import End, Given, Item
 from flowbsi.errors import BlockError, Problem, explain, suggest
 from flowbsi.paths import resolve
 from flowbsi.wires import Wire, accepted, port_text
+from flowbsi.writing import plain
 
 
 @dataclass(eq=False)
@@ -46,6 +47,18 @@ class Node:
     @property
     def follows_clock(self) -> bool:
         return self.declaration.follows_clock and getattr(self.block, "rate", None) is None
+
+    def settings(self) -> dict[str, Any]:
+        """The parameters that decide its output, as JSON values; a file by its name alone."""
+        idle = ("overwrite", *getattr(self.block, "incidental", ()))
+        values = {
+            key: getattr(self.block, key, None) for key, each in self.declaration.params.items() if not each.writes
+        }
+        return {
+            key: value.name if isinstance(value, Path) else plain(value)
+            for key, value in values.items()
+            if key not in idle
+        }
 
     def fresh(self, context: Context, **changes: Any) -> Block:
         block = type(self.block)(**{**self.values, **changes})

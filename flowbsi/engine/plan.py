@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 from flowbsi import registry
 from flowbsi.block import Block
@@ -16,7 +17,7 @@ from flowbsi.engine.wiring import Wiring
 from flowbsi.errors import GraphError, Problem, explain, suggest
 from flowbsi.graph import INPUT, OUTPUT, STRUCTURAL, Graph
 from flowbsi.paths import stamp
-from flowbsi.wires import Signal, Wire, is_optional
+from flowbsi.wires import Events, Signal, Wire, is_optional
 
 #: Gives a class to use for a block instead of its type's, or None.
 StandIn = Callable[[Item], type[Block] | None]
@@ -40,6 +41,7 @@ class Plan:
         """
         self.graph, self.params, self.stand_in = graph, params, stand_in
         self.setting = Setting(mode)
+        self.setting.upstream = self._upstream
         self.span, self.timeline = self.setting.span, self.setting.timeline
         self.flat = Flat(graph)
         self.problems = self.flat.problems
@@ -157,6 +159,19 @@ class Plan:
             )
             self.problems.append(Problem(self.replaced, message))
         clocks.replace_source(self.flat.items[self.replaced], input)
+        for name, node in self.nodes.items():
+            if (
+                name != self.replaced
+                and not node.inputs
+                and str(file := node.values.get("path")).endswith("events.tsv")
+            ):
+                # A BIDS recording has its own events beside it.
+                if (own := clocks.events_beside(Path(input))).is_file():
+                    self.flat.items[name].given["path"] = Given(str(own), Path.cwd())
+                else:
+                    self.problems.append(
+                        Problem(name, f"There is no {own.name}, so the events are still those in {file}.", warning=True)
+                    )
 
     def _build_nodes(self, problems: list[Problem]) -> None:
         self.nodes = {}
@@ -199,11 +214,22 @@ class Plan:
                 elif end not in self.wiring.feeds and node.name not in miswired:
                     self.problems.append(Problem(node.name, f"Its input {name!r} has no wire."))
 
+    def _feeding(self, last: str, events: bool) -> list[str]:
+        """The block, and then all before it: the nearest first. Without `events`, not along wires of events."""
+        found = [last]
+        for name in found:
+            for end in self.nodes[name].sources.values():
+                known = end.block in self.nodes and end.block not in found
+                if known and (events or self.nodes[end.block].outputs[end.port] is not Events):
+                    found.append(end.block)
+        return found
+
+    def _upstream(self, last: str) -> list[tuple[str, str, dict[str, Any]]]:
+        nodes = [self.nodes[name] for name in self._feeding(last, False)[:0:-1]]
+        return [(node.name, node.type, node.settings()) for node in nodes if node.inputs]
+
     def _keep_upstream_of(self, last: str) -> None:
-        kept = [last]
-        for name in kept:
-            feeding = {end.block for end in self.nodes[name].sources.values()} & set(self.nodes)
-            kept += sorted(feeding - set(kept))
+        kept = self._feeding(last, True)
         self.nodes = {name: node for name, node in self.nodes.items() if name in kept}
         self.problems[:] = [problem for problem in self.problems if problem.block in ["", *kept[1:]]]
         for node in self.nodes.values():

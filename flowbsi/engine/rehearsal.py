@@ -1,6 +1,5 @@
 """What would reach one block if the graph ran on another recording: for calibrating and training on files."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +12,9 @@ from flowbsi.errors import BlockError, GraphError
 from flowbsi.wires import Wire
 
 
-def rehearse(
-    plan: Plan, name: str, recording: Path, trust: bool, going_on: Callable[[], bool]
-) -> list[tuple[Wire, Any] | None]:
+def rehearse(plan: Plan, name: str, recording: Path | None, trust: bool) -> list[tuple[Wire, Any] | None]:
     """For each input of the block: its wire, and all that it carried. Raises BlockError."""
+    run, what = plan.nodes[name].block.run, recording.name if recording else "the graph's source"
 
     class Sink(Block):
         inputs, outputs = plan.nodes[name].inputs, {}
@@ -32,21 +30,27 @@ def rehearse(
     graph = plan.graph.model_copy(deep=True, update={"stop": None, "step": "auto", "clock": plan.clock})
     params = {target: given for target, given in plan.params.items() if End.parse(target).block != plan.clock}
     try:
-        trial = Plan(graph, str(recording), params, "run", stand_in, only=name)
+        trial = Plan(
+            graph, str(recording) if recording else None, params, "run" if recording else "edit", stand_in, only=name
+        )
+        if not trial.errors and (trial.live or (recording and trial.clock != trial.replaced)):
+            raise BlockError("To run on a recording, it must be fed by the graph's clock and by no other live source.")
         engine = Engine(trial, trust=trust)
     except GraphError as error:
-        raise BlockError(f"The blocks before it cannot run on {recording}. {error}") from error
-    if trial.live or trial.clock != trial.replaced:
-        raise BlockError(f"To run on {recording}, it must be fed by the graph's clock, and by no other live source.")
+        raise BlockError(f"The blocks before it cannot run on {what}. {error}") from error
+    if engine.schedule.last is None:
+        raise BlockError("The graph's source never ends. Name some recordings.")
     node, collectors = trial.nodes[name], dict[str, Collector]()
     for port, end in node.sources.items():
         engine.tap(port, end, collectors.setdefault(port, Collector()))
-    engine.watcher = lambda: None if going_on() else engine.stop()
+    engine.watcher = lambda: None if run.progress(f"reads {what}, at {float(engine.now):.0f} s") else engine.stop()
     report = engine.execute(nested=True)
+    if report["status"] == "stopped" and not run.stopping:
+        raise KeyboardInterrupt
     if engine.failure:
-        raise BlockError(f"The blocks before it failed on {recording}. {engine.failure}") from engine.failure
+        raise BlockError(f"The blocks before it failed on {what}. {engine.failure}") from engine.failure
     for warning in report["warnings"]:
-        plan.nodes[name].block.run.warn(f"On {recording.name}: {warning}")
+        run.warn(f"On {what}: {warning}")
     return [
         (collectors[port].wire, collectors[port].collected()) if port in collectors else None for port in node.inputs
     ]

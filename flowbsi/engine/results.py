@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from flowbsi.block import Block
 from flowbsi.errors import suggest
-from flowbsi.wires import Events, Signal, Wire
+from flowbsi.wires import Signal, Wire
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Collector(Block):
         if isinstance(self.wire, Signal):
             if len(value):
                 self.parts.append(value.copy())
-        elif isinstance(self.wire, Events):
+        elif isinstance(value, list):
             self.parts += value
         elif not self.parts or self.parts[-1][1] is not value:
             self.parts.append((self.run.begin, value))

@@ -189,7 +189,7 @@ class Stepper:
         if expected:
             self._add(node, lambda: np.full(expected.shape, filling), [], [(slot, expected)])
         else:
-            slot.value = [] if isinstance(ended.wire, Events) else ended.value
+            slot.value = [] if isinstance(ended.wire, Events) or isinstance(ended.value, list) else ended.value
         return slot
 
     def _remembering(self, node: Node) -> Callable[..., Any]:

@@ -40,6 +40,15 @@ def publish(staged: BinaryIO, path: Path, overwrite: bool) -> None:
         raise BlockError(f"{path} was made by something else during the run, so the result is in {target}.")
 
 
+def set_aside(path: Path) -> Path | None:
+    """Move a file to a numbered name, if it exists."""
+    if not path.exists():
+        return None
+    with stage(path, "") as claim:
+        pass
+    return path.replace(claim.name)
+
+
 def discard(staged: BinaryIO) -> None:
     try:
         staged.close()

@@ -63,7 +63,7 @@ class Solver:
     def set_map(self, index: int, values: Array) -> None:
         self.parts[self.groups + index] = np.outer(projected := self.basis @ values, projected).take(self.lower)
 
-    def fit(self, data: Array, prune: bool) -> Fit:
+    def fit(self, data: Array, prune: bool, tolerance: float = TOLERANCE, rounds: int = MOST_ROUNDS) -> Fit:
         """`data` is (electrodes, samples), and finite."""
         y = self.basis @ data
         if not (size := float(np.sqrt(np.square(y).mean()))):
@@ -72,14 +72,14 @@ class Solver:
         noise, scale = stage_one(self.strengths, np.square(self.axes.T @ y).mean(axis=1))
         scales, evidence = np.full(len(self.parts), scale), -np.inf
         total, covariance = scales.astype("f4") @ self.parts, np.zeros(self.rank**2)
-        for turn in range(MOST_ROUNDS + 1):
+        for turn in range(rounds + 1):
             covariance[self.lower] = total
             covariance[:: self.rank + 1] += noise
             root, _ = lapack.dpotrf(covariance.reshape(self.rank, -1), lower=True)
             whitener, _ = lapack.dtrtri(root, lower=True)
             weighted = whitener.T @ (white := whitener @ y)
             before, evidence = evidence, -np.log(root.diagonal()).sum() - np.vdot(white, white) / 2 / y.shape[1]
-            if not prune or evidence - before < TOLERANCE or turn == MOST_ROUNDS:
+            if not prune or evidence - before < tolerance or turn == rounds:
                 break
             wanted, expected = (
                 each.take(self.lower).astype("f4") * self.twice

@@ -70,6 +70,7 @@ class Inverse(Block, family="Imaging"):
         surface = self.head.surface
         self.members = [np.flatnonzero(surface.regions == name) for name in surface.region_names()]
         self.ordered, self.firsts = np.concatenate(self.members), np.cumsum([0, *map(len, self.members[:-1])])
+        self.used, self.folded = [self.run.is_used(port) for port in self.outputs], False
         self.solver_for_all = self.solver_for(np.ones(self.wire.shape))
         self.solver_for_some = lru_cache(4)(lambda good: self.solver_for(np.array(good)))
         self.history = History(self.length - 1, self.wire.shape, np.nan)
@@ -78,9 +79,21 @@ class Inverse(Block, family="Imaging"):
     def step(self, signal: Array, head: Any) -> tuple[Array, ...]:
         due, samples = self.run.samples(self.wire.rate), self.history.extend(signal)
         for start in range(-due.start % self.hop, len(due), self.hop):
-            for queue, rows in zip(self.queues, self._image(samples[start : start + self.length]), strict=True):
-                queue.put(rows)
-        return tuple(q.take(len(self.run.samples(w.rate))) for q, w in zip(self.queues, self.gives, strict=True))
+            for queue, rows, used in zip(
+                self.queues, self._image(samples[start : start + self.length]), self.used, strict=True
+            ):
+                if used:
+                    queue.put(rows)
+        return tuple(
+            queue.take(count) if used else np.broadcast_to(np.nan, (count, *wire.shape))
+            for queue, wire, used in zip(self.queues, self.gives, self.used, strict=True)
+            for count in [len(self.run.samples(wire.rate))]
+        )
+
+    def fold(self, kernel: Array) -> Array:
+        """For a linear solver's (anything, sources): where only the regions' means are wanted, those in their place."""
+        self.folded = self.average == "mean" and not self.used[0] and not self.used[2]
+        return self._averages(kernel) if self.folded else kernel
 
     def _image(self, window: Array) -> list[Array]:
         finite = np.abs(window) < 1e30
@@ -96,24 +109,26 @@ class Inverse(Block, family="Imaging"):
         self.newest = window[-self.hop :][newest]
         solver = self.solver_for_all if good.all() else self.solver_for_some(tuple(good.tolist()))
         sources, *further = self.solve(solver, (data * good).T)
-        results = [sources, *self._regions(sources), *further]
+        regions = self._averages(sources) if self.used[1] and not self.folded else sources
+        results = [sources, regions, self._power(sources) if self.used[2] else sources, *further]
         for index, (count, rows) in enumerate(zip(counts, results, strict=True)):
             if len(rows) < count:
                 results[index] = np.full((count, rows.shape[1]), np.nan)
                 results[index][newest] = rows
         return results
 
-    def _regions(self, sources: Array) -> tuple[Array, Array]:
-        """A free dipole counts in the average by its part along the normal."""
-        along, squares = sources, np.square(sources)
+    def _averages(self, sources: Array) -> Array:
+        """A free dipole counts by its part along the normal."""
         if self.head.free:
-            along = np.einsum("svk,vk->sv", sources.reshape(len(sources), -1, 3), self.head.surface.normals)
-            squares = squares.reshape(len(sources), -1, 3).sum(axis=2)
+            sources = np.einsum("svk,vk->sv", sources.reshape(len(sources), -1, 3), self.head.surface.normals)
         if self.average == "median":
-            typical = np.column_stack([np.median(along[:, own], axis=1) for own in self.members])
-        else:
-            typical = self._sums(along) / np.diff(self.firsts, append=len(self.ordered))
-        return typical, self._sums(squares)
+            return np.column_stack([np.median(sources[:, own], axis=1) for own in self.members])
+        return self._sums(sources) / np.diff(self.firsts, append=len(self.ordered))
+
+    def _power(self, sources: Array) -> Array:
+        return self._sums(
+            np.square(sources).reshape(len(sources), -1, 3).sum(axis=2) if self.head.free else np.square(sources)
+        )
 
     def _sums(self, values: Array) -> Array:
         return np.add.reduceat(values.take(self.ordered, axis=1), self.firsts, axis=1)

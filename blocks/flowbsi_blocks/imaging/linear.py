@@ -34,7 +34,7 @@ class MinimumNorm(Inverse):
         lead = (basis := without_mean(good)) @ gain_matrix(self.head)
         gram = lead @ lead.T
         kernel: Array = basis.T @ np.linalg.solve(gram + gram.diagonal().mean() / self.snr**2 * np.eye(len(gram)), lead)
-        return kernel
+        return self.fold(kernel)
 
     def solve(self, solver: Array, data: Array) -> tuple[Array, ...]:
         return (data.T[-len(self.newest) :] @ solver,)
@@ -61,7 +61,7 @@ class CLORETA(Inverse):
     def solver_for(self, good: Array) -> tuple[Array, ...]:
         basis = without_mean(good)
         strengths, axes = np.linalg.eigh(basis @ self.spread @ self.lead.T @ basis.T)
-        return np.maximum(strengths, 0), axes.T @ basis, axes.T @ basis @ self.spread
+        return np.maximum(strengths, 0), axes.T @ basis, self.fold(axes.T @ basis @ self.spread)
 
     def solve(self, solver: tuple[Array, ...], data: Array) -> tuple[Array, ...]:
         """Mullen et al. 2015, eq. 5."""

@@ -22,6 +22,12 @@ class CortexFrame(NamedTuple):
     dipole: Array | None = None
     title: str = ""
 
+    @classmethod
+    def of(cls, surface: Surface, values: Array, unit: str, top: float | None = None) -> "CortexFrame":
+        return cls(
+            values, top or float(f"{values.max():.2g}") or 1.0, unit, None if surface is template_surface() else surface
+        )
+
     @property
     def surface(self) -> Surface:
         return self.own or template_surface()

@@ -80,8 +80,7 @@ class CortexView(Map, view="flowbsi_blocks.imaging.widgets.cortex:CortexWidget")
         squares = np.nan_to_num(self.mean_squares())
         squares = np.r_[squares, 0][self.regions] if self.regions else squares
         rms = np.sqrt(squares.reshape(len(self.surface.vertices), -1).sum(axis=1))
-        own = None if self.surface is template_surface() else self.surface
-        return CortexFrame(rms, self.scale or float(f"{rms.max():.2g}") or 1.0, self.wire.units[0], own)
+        return CortexFrame.of(self.surface, rms, self.wire.units[0], self.scale)
 
 
 class ScalpMap(Map, view="flowbsi_blocks.imaging.widgets.scalp:ScalpWidget"):

@@ -63,7 +63,7 @@ class ASR(Calibrated):
         super().close()
         if self.hops:
             self.run.note(
-                altered=self.changed / self.hops, summary=f"It altered {self.changed / self.hops:.0%} of the data."
+                altered=self.changed / self.hops, summary=f"{self.changed / self.hops:.0%} of the data was altered"
             )
 
     def _calibrate(self, samples: Array) -> None:

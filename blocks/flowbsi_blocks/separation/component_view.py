@@ -9,7 +9,7 @@ from flowbsi import Block, BlockError, Model, Signal, param
 from flowbsi_blocks.arrays import Array, History
 from flowbsi_blocks.files.staging import write_whole
 from flowbsi_blocks.files.writers.table import as_text
-from flowbsi_blocks.imaging.head import head_in, template_surface
+from flowbsi_blocks.imaging.head import head_in
 from flowbsi_blocks.imaging.shading import CortexFrame
 from flowbsi_blocks.separation import judging
 from flowbsi_blocks.separation.decomposition import Decomposition, check_unmixing
@@ -90,13 +90,7 @@ class ComponentView(Block, family="Separation", view="flowbsi_blocks.separation.
         chosen = maps[:, self.component - 1] if self.component <= maps.shape[1] else 0 * maps[:, 0]
         found, currents = self.locator.dipole(chosen), self.locator.loreta(chosen)
         arrow = np.array([surface.vertices[found.vertex], found.moment]) if chosen.any() else None
-        cortex = CortexFrame(
-            currents,
-            float(f"{currents.max():.2g}") or 1,
-            "nAm",
-            None if surface is template_surface() else surface,
-            arrow,
-        )
+        cortex = CortexFrame.of(surface, currents, "nAm")._replace(dipole=arrow)
         text = (
             f"IC{self.component}: {surface.regions[found.vertex]}, {found.residual:.0%} unexplained"
             if chosen.any()

@@ -1,5 +1,5 @@
 from dataclasses import fields
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -13,7 +13,7 @@ class SimulatedEEG(Block, family="Sources"):
     """Lifelike EEG, to try a graph with no hardware and no file.
 
     It has a 1/f background, occipital alpha that waxes and wanes, blinks, muscle bursts, line noise and
-    the responses of an oddball task. The events "standard", "target", "blink" and "muscle" mark the onsets.
+    the responses of a task. The task's events, "blink" and "muscle" mark the onsets.
     The same seed and block name give the same EEG. With patches, a third output has their true courses.
     """
 
@@ -29,6 +29,9 @@ class SimulatedEEG(Block, family="Sources"):
     line_noise: float = param(2, "Amplitude of the mains hum.", unit="µV", least=0, most=1e6)
     line_frequency: float = param(50, "There is no hum if this is above half the rate.", unit="Hz", above=0)
     event_interval: float | None = param(2, "Time between stimuli. Empty: none.", unit="s", least=0.05, most=1e6)
+    task: Literal["oddball", "motor-imagery", "flanker", "typing"] = param(
+        "oddball", "Its events are standard and target; T0, T1 and T2; correct and error; or key."
+    )
     drowsy_from: float | None = param(None, "When frontal theta sets in. Empty: never.", unit="s", least=0)
     patches: list[str] = param([], "Regions of the template cortex, such as precentral-lh, that each get a source.")
     patch_amplitude: float = param(100, "RMS of each patch's whole current.", unit="nAm", least=0, most=1e6)

@@ -56,7 +56,6 @@ class CortexWidget(QWidget):
         with QPainter(self) as painter:
             painter.drawImage(0, 0, QImage(pixels.data, self.width(), self.height(), QImage.Format.Format_RGB32))
             painter.setPen(colours.ink)
-            draw_bar(painter, QRectF(self.rect()), shading.HOT, 0, self.frame.top, self.frame.unit)
             corner = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignBottom
             painter.drawText(
                 self.rect().adjusted(6, 2, -28, -2),
@@ -69,7 +68,8 @@ class CortexWidget(QWidget):
         return self._scaled(shading.turned(points, self.frame.surface, self.azimuth, self.elevation)[..., :2])
 
     def draw_over(self, painter: QPainter) -> None:
-        """A dipole shows through the cortex."""
+        """The colour bar; and a dipole, which shows through the cortex."""
+        draw_bar(painter, QRectF(self.rect()), shading.HOT, 0, self.frame.top, self.frame.unit)
         if (dipole := self.frame.dipole) is not None:
             tip = dipole[0] + 20 * dipole[1] / (np.linalg.norm(dipole[1]) or 1)
             ends = [QPointF(*each) for each in self.on_screen(np.array([dipole[0], tip])).tolist()]

@@ -9,6 +9,7 @@ from scipy import signal
 
 from flowbsi_blocks.arrays import Array, Event
 from flowbsi_blocks.signal.dsp.montage import direction
+from flowbsi_blocks.signal.dsp.paradigms import TASKS, Transient
 
 Random = np.random.Generator
 
@@ -27,14 +28,7 @@ class Recipe:
     line_frequency: float
     event_interval: float | None
     drowsy_from: float | None
-
-
-@dataclass(frozen=True)
-class Transient:
-    name: str
-    #: The number of its first sample, and its values, (samples, channels).
-    start: int
-    values: Array
+    task: str
 
 
 class ColouredNoise:
@@ -103,7 +97,7 @@ class Simulation:
         makers = [
             self._now_and_then(recipe.blink_rate, 0.5, self._blink, blinks),
             self._now_and_then(recipe.muscle_rate, 1.0, self._muscle, muscle),
-            self._stimuli(stimuli),
+            TASKS[recipe.task](self._spot, rate, recipe.event_interval, stimuli) if recipe.event_interval else iter(()),
         ]
         self._coming = {maker: next(maker, None) for maker in makers}
         self._active: list[Transient] = []
@@ -169,14 +163,3 @@ class Simulation:
         firing = signal.sosfilt(above_20_hz, random.standard_normal((count, len(self._sites))), axis=0)
         scalp = self._spot([random.choice([-1, 1]), 0.15, -0.1], 0.4)
         return Transient("muscle", start, random.uniform(25, 50) * firing * np.outer(np.hanning(count), scalp))
-
-    def _stimuli(self, random: Random) -> Iterator[Transient]:
-        """An oddball task: each stimulus evokes an N100, and one in five, the target, a P300 too."""
-        after = np.arange(round(0.7 * self.rate)) / self.rate
-        n100 = np.outer(-4 * np.exp(-0.5 * ((after - 0.1) / 0.025) ** 2), self._spot([0, 0.2, 1], 0.7))
-        p300 = np.outer(10 * np.exp(-0.5 * ((after - 0.35) / 0.07) ** 2), self._spot([0, -0.7, 0.7], 0.7))
-        time = 0.0
-        while self.recipe.event_interval:
-            time += self.recipe.event_interval * random.uniform(0.9, 1.1)
-            name, wave = ("target", n100 + p300) if random.random() < 0.2 else ("standard", n100)
-            yield Transient(name, round(time * self.rate), wave)

@@ -1,0 +1,1 @@
+"""Epochs, their averages, and classifiers that are trained on them."""

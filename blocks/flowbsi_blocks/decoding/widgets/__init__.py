@@ -1,0 +1,1 @@
+"""Qt widgets. A headless run never imports them."""

@@ -1,0 +1,27 @@
+"""`flowbsi train`."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from flowbsi.cli.output import DONE, say
+from flowbsi.cli.progress import spinner, tell_warnings
+from flowbsi.cli.running import report_problems, write_report
+from flowbsi.engine.api import make_plan
+from flowbsi.engine.training import lines_of, train_plan
+from flowbsi.errors import GraphError
+
+
+def train(arguments: Namespace) -> int:
+    if problems := report_problems(arguments):
+        raise GraphError(problems)
+    plan = make_plan(arguments.graph, params=dict(arguments.set), typed=True, mode="edit")
+    with spinner() as tell:
+        report = train_plan(
+            plan, [Path(name).absolute() for name in arguments.recordings], arguments.shuffle, arguments.trust, tell
+        )
+    tell_warnings(report["warnings"], set())
+    if arguments.report:
+        write_report(report, Path(arguments.report).absolute())
+    for line in lines_of(report):
+        say(line)
+    return DONE
