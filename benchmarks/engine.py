@@ -1,23 +1,37 @@
-"""What the engine adds to a block, and how fast the command starts. Exits with 1 if a target is missed."""
+"""What the engine adds to a block beside its peers, and how fast the command starts. Exits with 1 if a target is missed."""
 
+import json
 import subprocess
 import sys
+from functools import partial
 from time import perf_counter
 
 import numpy as np
-from common import best_of, verdict
+from common import best_of, peer, verdict
+from scipy import signal
 
 import flowbsi
 
 CHANNELS, STEPS, GAINS, FACTOR = 64, 20_000, 20, 1.0001
 
 
-def graph_step(gains: int) -> float:
-    graph = flowbsi.Graph(step=0.001, stop=STEPS / 1000).add("g0", "Constant", channels=CHANNELS, rate=1000)
-    for i in range(gains):
-        graph.add(f"g{i + 1}", "Gain", factor=FACTOR).connect(f"g{i}", f"g{i + 1}")
+def graph_step(*blocks: str) -> float:
+    graph = flowbsi.Graph(step=0.001, stop=STEPS / 1000).add("0", "Constant", channels=CHANNELS, rate=1000)
+    for index, block in enumerate(blocks):
+        graph.add(f"{index + 1}", block, **({"factor": FACTOR} if block == "Gain" else {})).connect(
+            f"{index}", f"{index + 1}"
+        )
     report = flowbsi.run(graph, outputs=[]).report
     return float(report["wall_time"] / report["steps"])
+
+
+def scipy_loop() -> float:
+    sections, state = signal.butter(4, [1, 30], "bandpass", fs=1000, output="sos"), np.zeros((4, 2, CHANNELS))
+    sample, began = np.ones((1, CHANNELS)), perf_counter()
+    for _ in range(STEPS // 5):
+        filtered, state = signal.sosfilt(sections, sample, axis=0, zi=state)
+        filtered - filtered.mean(axis=1, keepdims=True)
+    return (perf_counter() - began) / (STEPS // 5)
 
 
 def bare_call() -> float:
@@ -35,13 +49,39 @@ def python(*arguments: str) -> float:
 
 
 if __name__ == "__main__":
-    bare, source, chain = best_of(7, bare_call, lambda: graph_step(0), lambda: graph_step(GAINS))
+    peers = {
+        "ezmsg": ["ezmsg==3.10.0b5", "ezmsg-sigproc==3.11.1"],
+        "timeflux": ["timeflux==0.17.2", "timeflux-dsp==0.3.4", "numpy<2"],
+    }
+    chains = [partial(graph_step, *blocks) for blocks in ((), ["Gain"] * GAINS, ("BandPassIIR", "CommonAverage"))]
+    rounds = []
+    for _ in range(3):
+        costs = [json.loads(peer(f"{name}_graph", packages).splitlines()[-1]) for name, packages in peers.items()]
+        rounds.append(
+            [*best_of(2, bare_call, scipy_loop, *chains), *(each[key] for each in costs for key in ("gain", "filter"))]
+        )
+    bare, loop, source, chain, filtering, ez_gain, ez_filter, flux_gain, flux_filter = 1e6 * np.min(rounds, axis=0)
     gain = (chain - source) / GAINS
     usage, numpy = best_of(7, lambda: python("-m", "flowbsi", "--help"), lambda: python("-c", "import numpy"))
-    print(f"A step with a Constant alone: {source * 1e6:.2f} µs, {source / bare:.1f} × the bare call")
-    figure = f"{gain * 1e6:.2f} µs, {gain / bare:.2f} × the bare NumPy call of {bare * 1e6:.2f} µs"
+    print(f"A step with a Constant alone: {source:.1f} µs, {source / bare:.1f} × a bare NumPy product")
+    print(
+        f"Timeflux: {flux_gain / gain:.0f} × ours for a gain, {flux_filter / filtering:.0f} × for band-pass and common average"
+    )
     results = [
-        verdict("Gain, one sample a step", figure, "at most 3 ×", gain <= 3 * bare),
+        verdict("A Gain", f"{gain:.2f} µs, {gain / bare:.1f} × the bare product", "at most 3 ×", gain <= 3 * bare),
+        verdict("A gain in ezmsg", f"{ez_gain:.0f} µs, {ez_gain / gain:.0f} × ours", "20 ×", ez_gain >= 20 * gain),
+        verdict(
+            "Band-pass and common average",
+            f"{filtering:.1f} µs, {filtering / loop:.2f} × a bare SciPy loop",
+            "at most 0.3 ×",
+            filtering <= 0.3 * loop,
+        ),
+        verdict(
+            "The same in ezmsg",
+            f"{ez_filter:.0f} µs, {ez_filter / filtering:.0f} × ours",
+            "10 ×",
+            ez_filter >= 10 * filtering,
+        ),
         verdict("flowbsi --help", f"{usage:.3f} s, {usage / numpy:.2f} × importing NumPy", "0.3 s", usage <= 0.3),
     ]
     sys.exit(not all(results))

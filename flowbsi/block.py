@@ -3,6 +3,7 @@
 import copy
 import inspect
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, ClassVar, get_type_hints
 
 from flowbsi.context import Context
@@ -117,6 +118,10 @@ class Block:
         Returning None means that the only output is like the first input. A source may give None for
         an output that it turns out not to have.
         """
+
+    def further_files(self) -> list[Path]:
+        """Files that it reads besides those of its `reads` parameters, so that they go along to a rig."""
+        return []
 
     def start(self) -> None:
         """Set up state and open files, once, before the first step."""

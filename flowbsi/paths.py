@@ -1,6 +1,8 @@
 """File names in a graph, which start from the graph's folder."""
 
+import hashlib
 import os
+import re
 from itertools import chain, count
 from pathlib import Path
 
@@ -36,6 +38,12 @@ def free_file(path: Path) -> Path:
     """`path` if there is no such file, or else the first of NAME-2, NAME-3 and so on for which there is none."""
     names = chain([path], (path.with_name(f"{path.stem}-{number}{path.suffix}") for number in count(2)))
     return next(name for name in names if not name.exists())
+
+
+def safe_name(text: str) -> str:
+    """As a folder's name on any system. If it had to change, a digest keeps it apart from others."""
+    plain = re.sub(r'[\x00-\x1f<>:"/\\|?*]|^[. ]|[. ]$', "_", text)[:60]
+    return plain if plain == text else f"{plain}-{hashlib.sha256(text.encode(errors='replace')).hexdigest()[:6]}"
 
 
 def stamp(file: Path | None) -> tuple[int, int] | None:

@@ -58,6 +58,15 @@ def read_file(path: Path) -> Graph:
 
 
 def parse(text: str) -> Graph:
+    return from_document(_values(text))
+
+
+def read_json(content: bytes) -> Any:
+    """Raises GraphError."""
+    return _values(_decode(content))
+
+
+def _values(text: str) -> Any:
     if not text.strip():
         raise GraphError("The file is empty.")
     too_deep = GraphError(f"The JSON is nested more than {MAX_JSON_DEPTH} levels deep.")
@@ -75,7 +84,7 @@ def parse(text: str) -> Graph:
         json.dumps(data, ensure_ascii=False).encode()
     except UnicodeEncodeError:
         raise GraphError("The text holds a \\u escape that is half of a character.") from None
-    return from_document(data)
+    return data
 
 
 def from_document(data: Any) -> Graph:

@@ -8,7 +8,7 @@ import flowbsi
 from flowbsi import Graph, registry
 from support import ROOT
 
-LAYERS = ["model", "engine", "editor", "cli"]
+LAYERS = ["model", "engine", "batch", "rigs", "editor", "cli"]
 QT = ("PySide6", "pyqtgraph", "NodeGraphQt", "Qt")
 
 

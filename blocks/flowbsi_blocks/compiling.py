@@ -4,6 +4,8 @@ from collections.abc import Callable
 from functools import cache, wraps
 from typing import Any, TypeVar, cast
 
+#: In a signature: a chunk of a signal, which may be read-only.
+CHUNK = "Array(f8, 2, 'C', readonly=True)"
 F = TypeVar("F", bound=Callable[..., Any])
 
 

@@ -1,6 +1,7 @@
 """The commands and their options."""
 
 import argparse
+import json
 from difflib import get_close_matches
 from os.path import exists
 from typing import Any
@@ -27,6 +28,58 @@ def _setting(text: str) -> tuple[str, str]:
     if not equals or "." not in target:
         raise argparse.ArgumentTypeError(f"{text!r} must look like block.param=VALUE")
     return target, value
+
+
+def _sweep(text: str) -> tuple[str, list[str]]:
+    """Values that have commas of their own come as a JSON list."""
+    target, values = _setting(text)
+    try:
+        each = json.loads(values) if values.startswith("[") else values.split(",")
+    except ValueError:
+        each = []
+    if not each:
+        raise argparse.ArgumentTypeError(f"{values!r} must look like 1,2,3 or like a JSON list")
+    return target, [value.strip() if isinstance(value, str) else json.dumps(value) for value in each]
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or not int(text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
+    return int(text)
+
+
+def _add_rigs(parser: Any) -> None:
+    """With no action, it shows the status."""
+    actions = parser.add_subparsers(title="actions", dest="action", metavar="ACTION")
+    texts = {
+        "status": "show what each rig is doing",
+        "send": "send a graph with its files",
+        "set": "change parameters, in a run too",
+        "start": "start the graph that was sent, and record it",
+        "stop": "stop the run",
+        "log": "show the end of the latest run's log",
+        "fetch": "copy the runs that have ended and are not here yet",
+    }
+    each = {name: actions.add_parser(name, help=text, allow_abbrev=False) for name, text in texts.items()}
+    for sub in (parser, *each.values()):
+        sub.add_argument("--file", metavar="RIGS.json", default=argparse.SUPPRESS, help="by default rigs.json")
+        sub.add_argument(
+            "--rig",
+            metavar="NAME",
+            action="append",
+            dest="rig" if sub is parser else "more_rigs",
+            default=[],
+            help="only this one; may be repeated",
+        )
+    each["send"].add_argument("graph", metavar="GRAPH", help=_GRAPH)
+    each["set"].add_argument("settings", metavar="BLOCK.PARAM=VALUE", type=_setting, nargs="+")
+    each["start"].add_argument("--arm", action="store_true", help="let devices get output")
+    each["start"].add_argument(
+        "--trust", action="store_true", help="let PythonFunction blocks run the graph's own code"
+    )
+    each["start"].add_argument("--stop", metavar="S", type=_seconds, help="stop at this run time, in seconds")
+    each["log"].add_argument("--lines", metavar="N", type=_count, default=40, help="how many")
+    each["fetch"].add_argument("--out", metavar="DIR", required=True, help="each rig gets a folder in it")
 
 
 class _Once(argparse.Action):
@@ -58,7 +111,8 @@ def parse(argv: list[str]) -> argparse.Namespace:
     run = command("run", "running", "run a graph without the editor")
     check = command("check", "running", "list a graph's problems, or else what each wire carries")
     train = command("train", "training", "cross-validate and fit a graph's classifiers on labelled recordings")
-    for sub in (run, check, train):
+    batch = command("batch", "batching", "run a graph on many recordings, doing only what is missing or changed")
+    for sub in (run, check, train, batch):
         sub.add_argument("graph", metavar="GRAPH", help=_GRAPH)
         sub.add_argument(
             "--set", metavar="BLOCK.PARAM=VALUE", type=_setting, action="append", default=[], help="change a parameter"
@@ -75,6 +129,22 @@ def parse(argv: list[str]) -> argparse.Namespace:
         "--report", metavar="FILE.json", help="write the accuracy, AUC, confusion matrix and chance level"
     )
     train.add_argument("--shuffle", action="store_true", help="mix the labels up, as a control; saves no model")
+    batch.add_argument("recordings", metavar="RECORDING", nargs="+", help="files, folders or BIDS data sets")
+    batch.add_argument("--out", metavar="DIR", required=True, help="the folder for the results")
+    batch.add_argument(
+        "--sweep",
+        metavar="BLOCK.PARAM=A,B",
+        type=_sweep,
+        action="append",
+        default=[],
+        help="run with each of these values",
+    )
+    where = batch.add_mutually_exclusive_group()
+    where.add_argument("--workers", metavar="N", type=_count, help="processes on this machine; by default one a core")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler whose workers see the same files")
+    _add_rigs(
+        command("rigs", "rigging", "send graphs to other machines over SSH, run them, and fetch their recordings")
+    )
     run.add_argument("--realtime", action="store_true", help="go at the pace of the wall clock")
     run.add_argument("--show", action="store_true", help="open the graph's views, and run in real time")
     run.add_argument("--report", metavar="FILE.json", help="write the timing of each block, overruns and warnings")

@@ -45,11 +45,11 @@ def watching(engine: Engine, told: set[str]) -> Iterator[None]:
 
 
 @contextmanager
-def spinner() -> Iterator[Callable[[str], None]]:
-    """Yields a function that shows what is being done."""
+def spinner(total: int | None = None) -> Iterator[Callable[..., None]]:
+    """Yields a function that shows what is being done, and perhaps how much of `total` is done."""
     with _bar() as bar:
-        task = bar and bar.add_task("starting", total=None)
-        yield lambda text: bar and bar.update(task, description=text, refresh=True)
+        task = bar and bar.add_task("starting", total=total)
+        yield lambda text, done=0: bar and bar.update(task, description=text, completed=done, refresh=True)
 
 
 @contextmanager

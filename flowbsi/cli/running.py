@@ -12,7 +12,7 @@ from flowbsi.context import Mode
 from flowbsi.engine.api import make_plan
 from flowbsi.engine.engine import Engine
 from flowbsi.engine.files import cannot_write
-from flowbsi.engine.interrupts import on_interrupt
+from flowbsi.engine.interrupts import give_up, on_interrupt
 from flowbsi.engine.plan import Plan
 from flowbsi.engine.protocol import Job, Outcome, summaries
 from flowbsi.errors import GraphError, Problem
@@ -22,9 +22,6 @@ from flowbsi.writing import write_atomically
 
 
 def _plan(arguments: Namespace, mode: Mode) -> Plan:
-    def give_up(_: int) -> None:
-        raise KeyboardInterrupt
-
     # It may wait for a stream, and nothing is open yet.
     with on_interrupt(give_up):
         return make_plan(

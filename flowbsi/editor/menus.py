@@ -209,6 +209,7 @@ class Menus:
         self._add(menu, "step", "S&tep", lambda: running.run(1), "F7")
         self._add(menu, "stop", "&Stop", session.stop, "Shift+F5", "Ctrl+.")
         self._add(menu, "train", "Trai&n…", running.train)
+        self._add(menu, "rigs", "Ri&gs…", running.show_rigs)
         menu.addSeparator()
         for name, title, tip, setter in (
             (

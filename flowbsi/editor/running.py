@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QLabel
 from flowbsi import registry
 from flowbsi.editor import edits, text
 from flowbsi.editor.process import status_text
+from flowbsi.editor.rigs import RigsPanel
 from flowbsi.editor.session import Session
 from flowbsi.editor.training import Trainer
 from flowbsi.editor.workspace import Workspace
@@ -80,6 +81,9 @@ class Running(QObject):
         if self._trusted(self.document.plan):
             (trainer := Trainer(self.workspace, self.document)).open()
             trainer.finished.connect(trainer.deleteLater)
+
+    def show_rigs(self) -> None:
+        (self.workspace.findChild(RigsPanel) or RigsPanel(self.workspace, self.document)).show()
 
     @property
     def records(self) -> bool:

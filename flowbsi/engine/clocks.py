@@ -29,6 +29,12 @@ def reader_of(recording: Path) -> str:
     return "FromEEGLAB" if recording.suffix.lower() == ".set" else "FromFile"
 
 
+def companions(file: Path) -> list[Path]:
+    """The file, and those that may lie beside it as parts of the same recording."""
+    endings = {".set": [".fdt"], ".vhdr": [".eeg", ".vmrk", ".dat"]}.get(file.suffix.lower(), [])
+    return [file, *(file.with_suffix(ending) for ending in endings)]
+
+
 def events_beside(recording: Path) -> Path:
     return recording.with_name(f"{recording.stem.rpartition('_')[0] or recording.stem}_events.tsv")
 

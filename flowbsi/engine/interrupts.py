@@ -21,3 +21,8 @@ def on_interrupt(handler: Callable[[int], None]) -> Iterator[None]:
     finally:
         for number, earlier in previous.items():
             signal.signal(number, signal.SIG_DFL if earlier is None else earlier)
+
+
+def give_up(_: int) -> None:
+    """A handler for when nothing is open that needs a clean stop."""
+    raise KeyboardInterrupt

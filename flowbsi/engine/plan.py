@@ -2,7 +2,9 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping
-from pathlib import Path
+from contextlib import suppress
+from itertools import chain, count
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from flowbsi import registry
@@ -14,7 +16,7 @@ from flowbsi.engine.flatten import End, Flat, Given, Item
 from flowbsi.engine.propagate import Propagation
 from flowbsi.engine.schedule import Schedule
 from flowbsi.engine.wiring import Wiring
-from flowbsi.errors import GraphError, Problem, explain, suggest
+from flowbsi.errors import BlockError, GraphError, Problem, explain, suggest
 from flowbsi.graph import INPUT, OUTPUT, STRUCTURAL, Graph
 from flowbsi.paths import stamp
 from flowbsi.wires import Events, Signal, Wire, is_optional
@@ -34,8 +36,11 @@ class Plan:
         mode: Mode = "edit",
         stand_in: StandIn = lambda item: None,
         only: str | None = None,
+        into: Path | None = None,
+        offline: bool = False,
     ) -> None:
-        """With `only`, it holds that block and those that feed it.
+        """With `only`, it holds that block and those that feed it. `into` is a folder for all that it writes, and
+        `offline` bypasses all that sends.
 
         Raises GraphError only for a graph beyond the limits; all else goes into `problems`.
         """
@@ -61,6 +66,8 @@ class Plan:
             self._replace_clock(input)
         for target, given in params.items():
             self.flat.assign(End.parse(target), given)
+        if into or offline:
+            self._redirect(into, offline)
         self._build_nodes(self.problems)
         self.clock = self._choose_clock(self.problems)
         self.problems += self.wiring.problems
@@ -103,6 +110,16 @@ class Plan:
     def files_changed(self) -> bool:
         """Whether a file that the graph names has come, gone or changed since this check."""
         return any(stamp(file) != then for file, then in self._stamps.items())
+
+    def files_read(self) -> list[tuple[str, Path]]:
+        """Each with the block that reads it; a subgraph's file with none."""
+        files = [("", file) for file in sorted(self.flat.subgraph_files)]
+        for name, node in self.nodes.items():
+            named = [value for key, value in node.values.items() if node.declaration.params[key].reads]
+            with suppress(BlockError):
+                named += node.block.further_files() if hasattr(node.block, "run") and not node.broken else []
+            files += [(name, file) for file in named if isinstance(file, Path)]
+        return files
 
     def new_context(self, name: str) -> Context:
         seed = (self.graph.seed, self._random_keys.get(name, name))
@@ -172,6 +189,27 @@ class Plan:
                     self.problems.append(
                         Problem(name, f"There is no {own.name}, so the events are still those in {file}.", warning=True)
                     )
+
+    def _redirect(self, folder: Path | None, offline: bool) -> None:
+        """Each file keeps its own name, unless that is taken."""
+        taken = {"graph", "graph.json", "report.json", "log.txt", "recording.xdf"}
+        for item in self.flat.items.values():
+            with suppress(BlockError):
+                declaration = registry.lookup(item.type).declaration
+                item.bypass = item.bypass or (offline and (declaration.sends or declaration.device))
+                for key, given in item.given.items():
+                    declared = declaration.params.get(key)
+                    if (
+                        folder
+                        and declared
+                        and declared.writes
+                        and isinstance(given.value, str)
+                        and declared.parse(given.value)
+                    ):
+                        own = PureWindowsPath(given.value)
+                        names = chain([own.name], (f"{own.stem}-{number}{own.suffix}" for number in count(2)))
+                        taken.add((name := next(name for name in names if name.casefold() not in taken)).casefold())
+                        item.given[key] = Given(str(folder / name), folder)
 
     def _build_nodes(self, problems: list[Problem]) -> None:
         self.nodes = {}

@@ -13,11 +13,14 @@ from typing import Any
 
 import numpy as np
 
+from flowbsi.engine.enclosures import enclosures
 from flowbsi.engine.flatten import End
+from flowbsi.engine.nodes import Node
 from flowbsi.engine.plan import Plan
 from flowbsi.engine.report import versions
 from flowbsi.errors import BlockError
 from flowbsi.graph import SUBGRAPH, Entry, Graph, document
+from flowbsi.paths import shortened
 from flowbsi.wires import Events, Signal
 from flowbsi.writing import plain
 from flowbsi_io.background import Background
@@ -40,17 +43,25 @@ def recorded_sources(plan: Plan) -> list[str]:
     ]
 
 
-def standalone(plan: Plan) -> Graph:
-    """The graph as it runs: with its input and settings in place, and needing no subgraph file."""
+def _values(node: Node) -> dict[str, Any]:
+    return node.block.standalone() if hasattr(node.block, "standalone") else node.values
+
+
+def standalone(plan: Plan, home: Path | None = None) -> Graph:
+    """The graph as it runs: with its input and settings in place, and needing no subgraph file.
+
+    Files in the folder `home` are named from there.
+    """
 
     def settled(graph: Graph, prefix: str) -> Graph:
         blocks = {}
         for name, entry in graph.blocks.items():
             item, node = plan.flat.items[prefix + name], plan.nodes.get(prefix + name)
             inner = settled(item.contents, f"{item.name}/") if item.contents else None
-            values = node and (node.block.standalone() if hasattr(node.block, "standalone") else node.values)
+            values = node and _values(node)
+            values = {k: shortened(v, home) if home and isinstance(v, Path) else v for k, v in (values or {}).items()}
             params = plain(values) if node else {} if item.type == SUBGRAPH else entry.params
-            blocks[name] = Entry(type=item.type, params=params, bypass=entry.bypass, graph=inner)
+            blocks[name] = Entry(type=item.type, params=params, bypass=item.bypass, graph=inner)
         return graph.model_copy(update={"blocks": blocks})
 
     return settled(plan.graph, "").model_copy(update={"clock": plan.clock})
@@ -82,6 +93,12 @@ class Recorder:
             sources[name] = {"ends": None if (end := node.block.run._ends) is None else str(end), "ports": ports}
         graph = document(standalone(self.plan))
         own = {"flowbsi_recording": FORMAT, "graph": graph, "seed": self.plan.graph.seed, "versions": versions()}
+        nodes = [
+            node for node in self.plan.nodes.values() if not node.declaration.sends and not node.declaration.device
+        ]
+        own["files"] = enclosures(
+            self.plan, {node.name: _values(node) for node in nodes if node.name not in self.sources}
+        )
         header = Header(
             "flowbsi", LOG_TYPE, 1, 0, "string", own=json.dumps(own | {"live": self.plan.live, "sources": sources})
         )

@@ -1,26 +1,26 @@
 """Running a recorded graph again, with each source replaced by what it gave."""
 
+import atexit
 import json
+import shutil
 from collections import deque
 from collections.abc import Iterator
-from contextlib import suppress
 from fractions import Fraction
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
+from tempfile import mkdtemp
 from typing import Any
 
 import numpy as np
 
-from flowbsi import registry
 from flowbsi.block import Block
+from flowbsi.engine.enclosures import restored
 from flowbsi.engine.engine import Engine
 from flowbsi.engine.flatten import End, Given, Item
 from flowbsi.engine.plan import Plan
 from flowbsi.engine.recording import FORMAT
 from flowbsi.engine.report import versions
 from flowbsi.errors import BlockError, GraphError, Problem, explain
-from flowbsi.graph import Graph
 from flowbsi.reading import from_document
-from flowbsi.subgraphs import declared_params
 from flowbsi.wires import Events, Signal
 from flowbsi_io.xdf import LOG_TYPE, Reader
 
@@ -49,6 +49,7 @@ class Record:
         if own["flowbsi_recording"] > FORMAT:
             raise ValueError(f"it has format version {own['flowbsi_recording']}. Install a newer flowbsi")
         self.graph, self.versions = from_document(own["graph"]), dict(own["versions"])
+        self.files = own.get("files", [])
         self.live = bool(own.get("live"))
         self.sources = {name: self._stand_in(name, source) for name, source in own["sources"].items()}
         for _, rows in self.reader.chunks(log):
@@ -122,27 +123,9 @@ def _wire(fields: dict[str, Any] | None) -> Signal | Events | None:
     )
 
 
-def _redirect(graph: Graph, folder: Path, taken: set[str]) -> None:
-    """What sends is bypassed, and every file goes into `folder`, under its own name unless that is taken."""
-    for entry in graph.blocks.values():
-        if entry.graph:
-            _redirect(entry.graph, folder, taken)
-            continue
-        with suppress(BlockError):
-            declaration = registry.lookup(entry.type).declaration
-            entry.bypass = entry.bypass or declaration.sends or declaration.device
-        for key, declared in declared_params(entry, folder).items():
-            if declared.writes and isinstance(written := entry.params.get(key), str):
-                own = PureWindowsPath(written)
-                names = (f"{own.stem}-{number}{own.suffix}" if number > 1 else own.name for number in range(1, 10**4))
-                taken.add((name := next(name for name in names if name.casefold() not in taken)).casefold())
-                entry.params[key] = str(folder / name)
-
-
 def replay_engine(path: Path, folder: Path, trust: bool) -> Engine:
     """Raises GraphError. Nothing is sent anywhere in a replay."""
     record, folder = Record(path), folder.absolute()
-    _redirect(record.graph, folder, set())
 
     def stand_in(item: Item) -> type[Block] | None:
         if item.name in record.sources:
@@ -153,7 +136,9 @@ def replay_engine(path: Path, folder: Path, trust: bool) -> Engine:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise GraphError(explain(error)) from error
-    plan = Plan(record.graph, mode="run", stand_in=stand_in)
+    kept = Path(mkdtemp(prefix="flowbsi-"))
+    atexit.register(shutil.rmtree, kept, ignore_errors=True)
+    plan = Plan(record.graph, None, restored(record.files, kept), "run", stand_in, into=folder, offline=True)
     if record.reader.cut:
         plan.problems.append(Problem("", f"The recording ends early, at {float(record.until):g} s.", warning=True))
     if others := [f"{name} {then}" for name, then in record.versions.items() if versions().get(name) != then]:

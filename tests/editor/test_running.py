@@ -11,6 +11,7 @@ import flowbsi
 from flowbsi import Graph, examples
 from flowbsi.cli import main
 from flowbsi.engine.flatten import End
+from flowbsi.engine.plan import Plan
 from flowbsi_blocks.views.widgets.drawing import covered_pixels
 from support import command
 
@@ -292,7 +293,16 @@ def test_dense_traces_cover_their_range_join_up_and_leave_gaps_open():
     ]
 
 
-@pytest.mark.parametrize("name", examples.files())
+def examples_with_a_new_view():
+    seen = set()
+    for name in ["tms-alpha-classic", "go-nogo", *examples.files()]:
+        views = {node.declaration.view for node in Plan(flowbsi.load(name)).nodes.values()}
+        if views - seen:
+            seen |= views
+            yield name
+
+
+@pytest.mark.parametrize("name", list(examples_with_a_new_view()))
 def test_run_show_runs_the_views_alone_to_the_end(name):
     done = command(
         "run",

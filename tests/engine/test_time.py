@@ -264,3 +264,15 @@ def test_a_model_wire_carries_its_current_value():
     assert list(result["w"].times) == [0]
     assert set(result.report["blocks"]) == {"in", "w", "mix"}
     assert sum(block["share"] for block in result.report["blocks"].values()) == pytest.approx(1)
+
+
+def test_a_day_of_resampled_data_epochs_and_chart_timers_stays_in_step():
+    chart = {"outputs": ["tick"], "states": {"A": {"entry": "tick = 1", "transitions": [{"after": 3600.1, "to": "A"}]}}}
+    graph = Graph(stop=86_400, step=77.7).add("in", "Sine", rate=12.8, frequency=0.01).add("slow", "Resample", rate=10)
+    graph.add("task", "StateMachine", chart=chart).add("cut", "Epochs", begin=0, end=0.1)
+    epochs = flowbsi.run(graph.connect("in", "slow", "cut").connect("task.tick", "cut.events"), outputs=["cut"])[
+        "cut"
+    ].values[1:]
+    np.testing.assert_allclose([each.onset for each in epochs], onsets := 3600.1 * np.arange(1, 24), rtol=1e-14)
+    # One sample late would be 0.006 off.
+    np.testing.assert_allclose([each.data[0, 0] for each in epochs], np.sin(0.02 * np.pi * onsets), atol=5e-4)

@@ -195,3 +195,16 @@ def test_the_region_neurofeedback_rewards_the_planted_rhythm_and_not_its_absence
         flowbsi.run(graph.set("eeg.patch_amplitude", size), stop=20, outputs=["reward.events"]) for size in (200, 0)
     ]
     assert [len(each["reward.events"].times) > 2 for each in rewards] == [True, False]
+
+
+def test_a_flat_reference_is_told_of_and_a_common_average_brings_it_back():
+    data = noise(300, 21)
+    graph = play(data - data[:, [17]], labels=LABELS[:21])
+    assert "Cz is flat" in imaged(graph.model_copy(deep=True), "in.signal", [], block="CLORETA").report["warnings"][0]
+    ours = imaged(
+        graph.add("average", "CommonAverage").connect("in.signal", "average"), "average", ["peb"], block="CLORETA"
+    )
+    assert_close(
+        on_time(ours["peb"]),
+        on_time(imaged(play(data, labels=LABELS[:21]), "in.signal", ["peb"], block="CLORETA")["peb"]),
+    )

@@ -9,6 +9,7 @@ import pyxdf
 
 import flowbsi
 from flowbsi import Graph, GraphError
+from flowbsi.engine import enclosures
 from flowbsi_blocks.files.writers.base import Spooled
 from flowbsi_io import xdf
 from support import ROOT, command, noise, play, wait_until, write_set
@@ -97,3 +98,18 @@ def test_a_disk_that_hangs_never_holds_a_step_back(monkeypatch):
     thread.join()
     np.testing.assert_array_equal(np.load("a.npz")["data"], x)
     np.testing.assert_array_equal(flowbsi.replay("run.xdf", "again")["in"].data, x)
+
+
+@pytest.mark.parametrize("small", [True, False])
+def test_a_replay_has_the_calibration_of_its_run_or_says_that_it_has_changed(small, monkeypatch):
+    monkeypatch.setattr(enclosures, "_MOST", 2**20 * small)
+    graph = Graph().add("eeg", "FromFile", path=write_set("run.set", noise(900) ** 3 / 100))
+    graph.add("asr", "ASR", calibration=write_set("calm.set", noise(2000, seed=1))).connect("eeg.signal", "asr")
+    first = flowbsi.run(graph, outputs=["asr"], record="run.xdf")["asr"].data
+    np.testing.assert_array_equal(flowbsi.replay("run.xdf", "one", outputs=["asr"])["asr"].data, first)
+    write_set("calm.set", 9 * noise(2000, seed=2))
+    if small:
+        np.testing.assert_array_equal(flowbsi.replay("run.xdf", "two", outputs=["asr"])["asr"].data, first)
+    else:
+        with pytest.raises(flowbsi.GraphError, match="has gone or changed"):
+            flowbsi.replay("run.xdf", "two")

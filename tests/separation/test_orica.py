@@ -189,3 +189,25 @@ def test_real_blinks_get_infomaxs_map_and_are_taken_out(recordings):
     assert np.abs(cleaned[late, 0] / raw[late, 0]).max() < 0.2
     assert np.corrcoef(raw[between].ravel(), cleaned[between].ravel())[0, 1] > 0.95
     assert "eyes, 9" in result.report["blocks"]["remove"]["removed"]
+
+
+def test_a_whole_cleaning_chain_gives_the_same_bits_whatever_the_step():
+    graph = (
+        flowbsi.Graph(stop=25).add("eeg", "SimulatedEEG").add("fir", "BandPassFIR").add("slow", "Resample", rate=128)
+    )
+    graph.add("bad", "BadChannels", channels=["Cz"]).add("average", "CommonAverage").add(
+        "asr", "ASR", calibration=15, cutoff=5
+    )
+    graph = removing(
+        graph.add("ica", "ORICA").connect("eeg.signal", "fir", "slow", "bad", "average", "asr", "ica"),
+        "asr",
+        remove=[2],
+    )
+    one, other = (flowbsi.run(graph, outputs=["ica", "remove"], step=step) for step in (0.013, 5))
+    for name in ("ica", "remove"):
+        np.testing.assert_array_equal(one[name].data, other[name].data)
+
+
+def test_settings_that_would_do_nothing_are_told():
+    assert "frozen before it has learnt" in flowbsi.run(ica(noise(50), freeze=True)).report["warnings"][0]
+    assert "no component 6" in refusal(removing(ica(noise(50, 8), components=5), "in.signal", remove=[6]))

@@ -86,3 +86,9 @@ def test_a_stop_does_not_wait_for_a_long_fit():
 def test_models_of_format_1_load(block, name):
     found = flowbsi.run(graph(block, noise(400, 2), model=ROOT / "tests" / "formats" / name))["it"].data[1:]
     assert ((found > 0) & (found < 1)).all()
+
+
+@pytest.mark.parametrize("spoilt", [np.ones((2, 5)), np.zeros((2, 2))])
+def test_a_model_whose_arrays_do_not_fit_is_refused(spoilt):
+    np.savez("m.npz", **{**np.load(ROOT / "tests" / "formats" / "deviation-1.npz"), "unmixing": spoilt})
+    assert "is damaged" in refusal(graph("ModelDeviation", noise(9, 2), model="m.npz"))

@@ -15,7 +15,7 @@ from flowbsi_blocks.arrays import Array, Event
 from flowbsi_blocks.decoding import validation
 from flowbsi_blocks.decoding.epochs import Batch, Layout, layout_of, tally
 from flowbsi_blocks.decoding.provenance import differences, provenance
-from flowbsi_blocks.files.models import load_model, save_model
+from flowbsi_blocks.files.models import check_model, load_model, save_model
 from flowbsi_blocks.files.staging import set_aside
 
 Arrays = dict[str, Any]
@@ -53,6 +53,12 @@ class Trainable(Block, family="Decoding", trainable=True):
         words = re.findall(r"\w+", self.run.name)
         return self.model or self.run.folder / "-".join([*words, "model.npz"])
 
+    def further_files(self) -> list[Path]:
+        return [self.file]
+
+    def standalone(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in self.declaration.params} | {"model": self.file}
+
     def prepare(self, epochs: Model) -> tuple[Signal, Events]:
         self.check_input(layout := layout_of(epochs))
         self.fitted, self.classes = None, list(dict.fromkeys(layout.wanted)) or ["untrained"]
@@ -64,6 +70,8 @@ class Trainable(Block, family="Decoding", trainable=True):
                     f"{self.file.name} was trained on other data: {'; '.join(found)}. Undo that, or train again.",
                     "model",
                 )
+            fitted, trial = self.fitted, np.random.default_rng(0).random((1, len(layout.times), *layout.signal.shape))
+            check_model(self.file, lambda: self.logits(fitted, trial).reshape(len(self.classes)))
         else:
             self.run.warn(
                 f"It is not trained, so it decides nothing. Use Run ▸ Train, or "

@@ -1,6 +1,6 @@
 """Saved models: an .npz of plain arrays, with its kind, its format's version and the channels that it is for."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -37,3 +37,14 @@ def load_model(path: Path, kind: str, param: str, needed: Sequence[str]) -> dict
 
 def _sound(array: Any) -> bool:
     return array.dtype.kind != "f" or bool(np.isfinite(array).all())
+
+
+def check_model(path: Path, attempt: Callable[[], Any]) -> None:
+    """Raises BlockError unless a trial of the model gives finite numbers."""
+    try:
+        with np.errstate(all="ignore"):
+            sound = np.isfinite(attempt()).all()
+    except (ValueError, TypeError, IndexError):
+        sound = False
+    if not sound:
+        raise BlockError(f"{path} is damaged: its arrays do not fit each other or its channels.", "model")

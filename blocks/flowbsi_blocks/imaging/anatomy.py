@@ -75,8 +75,8 @@ def _read_forward(path: Path, _stamp: int) -> Forward:
     )
 
 
-def with_atlas(surface: Surface, left: Path, sizes: tuple[int, ...] | None) -> Surface:
-    """`left` is the left hemisphere's file. The right one lies beside it."""
+def right_of(left: Path) -> Path:
+    """The other hemisphere's atlas."""
     names = [re.sub(rf"(?<![A-Za-z]){one}(?![A-Za-z])", other, left.name) for one, other in _SIDES]
     right = next((left.with_name(name) for name in names if name != left.name and left.with_name(name).is_file()), None)
     if right is None:
@@ -85,8 +85,12 @@ def with_atlas(surface: Surface, left: Path, sizes: tuple[int, ...] | None) -> S
             f"for L. There is none for {left}.",
             "atlas",
         )
+    return right
+
+
+def with_atlas(surface: Surface, left: Path, sizes: tuple[int, ...] | None) -> Surface:
     regions = []
-    for side, (file, numbers) in enumerate(zip((left, right), surface.numbers, strict=True)):
+    for side, (file, numbers) in enumerate(zip((left, right_of(left)), surface.numbers, strict=True)):
         found, table = _read_labels(file)
         allowed = [sizes[side]] if sizes else [size for size in _FSAVERAGE if size > numbers.max()]
         if found.shape not in [(size,) for size in allowed]:

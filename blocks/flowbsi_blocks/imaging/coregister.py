@@ -73,6 +73,9 @@ class CoRegister(Block, family="Imaging"):
     def step(self, signal: Array) -> tuple[Array, Head]:
         return signal[:, self.kept], self.head
 
+    def further_files(self) -> list[Path]:
+        return [anatomy.right_of(self.atlas)] if self.atlas else []
+
     def picture(self) -> bytes:
         self._draw(file := io.BytesIO())
         return file.getvalue()

@@ -74,6 +74,7 @@ class Inverse(Block, family="Imaging"):
         self.solver_for_all = self.solver_for(np.ones(self.wire.shape))
         self.solver_for_some = lru_cache(4)(lambda good: self.solver_for(np.array(good)))
         self.history = History(self.length - 1, self.wire.shape, np.nan)
+        self.flat_for = np.zeros(self.wire.shape)
         self.queues = [Queue(wire.shape) for wire in self.gives]
 
     def step(self, signal: Array, head: Any) -> tuple[Array, ...]:
@@ -101,7 +102,12 @@ class Inverse(Block, family="Imaging"):
         data, good = np.where(finite, window, 0)[present], finite[present].all(axis=0)
         # A flat channel among living ones would be taken for a measurement.
         living = good & (data != data[:1]).any(axis=0)
-        good = living if 2 * living.sum() > good.sum() and len(data) > 3 else good
+        if len(data) > 3 and good.sum() > living.sum() > good.sum() / 2:
+            # A short run of equal values is only a coarse converter.
+            for flat in np.flatnonzero(self.flat_for * self.hop > 2 * float(self.wire.rate)):
+                remedy = "If it is the reference, put a CommonAverage before CoRegister."
+                self.run.warn(f"{self.wire.labels[flat]} is flat, and is left out. {remedy}")
+            self.flat_for, good = (self.flat_for + 1) * (good & ~living), living
         counts = [self.hop if wire.rate == self.wire.rate else 1 for wire in self.gives]
         if not (newest := present[-self.hop :]).any() or good.sum() < FEWEST:
             return [np.full((count, *wire.shape), np.nan) for count, wire in zip(counts, self.gives, strict=True)]

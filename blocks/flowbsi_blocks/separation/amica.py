@@ -1,6 +1,5 @@
 import logging
 import threading
-from collections import deque
 from collections.abc import Callable
 
 import numpy as np
@@ -62,10 +61,6 @@ class AMICA(Fitted):
         self.hops = max(1, round(self.window * rate))
         return Signal(rate, names, kind="feature", types="misc", units="", delay=signal.delay + self.hops / rate / 2)
 
-    def start(self) -> None:
-        self.sums = deque[Array](maxlen=self.hops)
-        super().start()
-
     def step(self, signal: Array) -> Array:
         return self.each_hop(signal, self.width)
 
@@ -103,6 +98,8 @@ class AMICA(Fitted):
         whole = mean + (axes * sizes) @ found.mean_, found.whitener_ @ whitening
         return dict(zip(self.fields, (*whole, *(np.asarray(each)[order] for each in parts)), strict=True))
 
-    def measure(self, fitted: Arrays, samples: Array) -> Array:
-        self.sums.append(special.softmax(log_likelihoods(fitted, samples), axis=0).sum(axis=1))
-        return np.asarray((total := np.sum(self.sums, axis=0)) / (total.sum() or np.nan))
+    def evidence(self, fitted: Arrays, samples: Array) -> Array:
+        return np.asarray(special.softmax(log_likelihoods(fitted, samples), axis=0).sum(axis=1))
+
+    def measure(self, sums: Array) -> Array:
+        return np.asarray(sums / (sums.sum() or np.nan))

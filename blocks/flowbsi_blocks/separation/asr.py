@@ -41,6 +41,7 @@ class ASR(Calibrated):
     def start(self) -> None:
         super().start()
         self.sections = weighting(float(self.wire.rate))
+        RecursiveFilter(self.sections, 1).warm_up()
         self.reference: Reference | None = None
         self.raw = History(max(self.length, self.lag), self.wire.shape, np.nan)
         self.queue = Queue(self.wire.shape)

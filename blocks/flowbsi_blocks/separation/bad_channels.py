@@ -10,6 +10,7 @@ from flowbsi_blocks.imaging import placing
 from flowbsi_blocks.imaging.head import template
 from flowbsi_blocks.imaging.surfaces import spline_weights, unit
 from flowbsi_blocks.separation.subspace import check_input, filled
+from flowbsi_blocks.signal.dsp import sums
 
 #: RANSAC's subsets, the samples that it looks at, and the judgements of which most must be bad.
 _SUBSETS, _SAMPLES, _VOTES = 31, 200, 5
@@ -47,6 +48,7 @@ class BadChannels(Block, family="Separation"):
         return signal, Events(delay=signal.delay)
 
     def start(self) -> None:
+        sums.warm_up()
         count = len(self.placed)
         self.history = History(max(4, round(self.window * self.wire.rate)), (count,), np.nan)
         self.orders = self.run.random().permuted(np.tile(np.arange(count), (_SUBSETS, 1)), axis=1)
@@ -81,7 +83,7 @@ class BadChannels(Block, family="Separation"):
         for pattern in bad[:1] if (bad == bad[0]).all() else np.unique(bad, axis=0):
             if 0 < pattern.sum() <= len(pattern) / 2:
                 rows = np.flatnonzero((bad == pattern).all(axis=1))[:, None]
-                samples[rows, pattern] = samples[rows, ~pattern] @ self.weights(tuple(pattern.tolist())).T
+                samples[rows, pattern] = sums.product(samples[rows, ~pattern], self.weights(tuple(pattern.tolist())).T)
 
     def _weights(self, bad: tuple[bool, ...]) -> Array:
         return spline_weights(self.rays[~np.array(bad)], self.rays[np.array(bad)], _RIDGE)

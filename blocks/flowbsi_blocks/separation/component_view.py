@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from flowbsi import Block, BlockError, Model, Signal, param
+from flowbsi import Block, Model, Signal, param
 from flowbsi_blocks.arrays import Array, History
 from flowbsi_blocks.files.staging import write_whole
-from flowbsi_blocks.files.writers.table import as_text
 from flowbsi_blocks.imaging.head import head_in
 from flowbsi_blocks.imaging.shading import CortexFrame
 from flowbsi_blocks.separation import judging
 from flowbsi_blocks.separation.decomposition import Decomposition, check_unmixing
 from flowbsi_blocks.separation.locating import Locator
 from flowbsi_blocks.separation.removal import Maps
+from flowbsi_io.cells import as_text
 
 _MOST_POINTS = 2400
 
@@ -45,9 +45,7 @@ class ComponentView(Block, family="Separation", view="flowbsi_blocks.separation.
     overwrite: bool = param(False, "Replace the table if it exists.")
 
     def prepare(self, signal: Signal, unmixing: Model, head: Model) -> None:
-        check_unmixing(signal, unmixing)
-        if self.component > len(signal.labels):
-            raise BlockError(f"component must be at most {len(signal.labels)}.", "component")
+        check_unmixing(signal, unmixing, "component", [self.component])
         self.wire, self.head, self.placed = signal, head_in(head), signal.find(head.labels)
 
     def start(self) -> None:

@@ -26,6 +26,11 @@ class Decomposition:
     earlier: tuple["Decomposition", ...] = field(default=(), repr=False)
 
     @cached_property
+    def filters(self) -> Array:
+        """(channels, components)"""
+        return np.ascontiguousarray(self.unmixing.T)
+
+    @cached_property
     def mixing(self) -> Array:
         """(channels, components): the scalp maps."""
         mixing, own = np.zeros(self.unmixing.shape[::-1]), self.unmixing.any(axis=1)
@@ -39,11 +44,14 @@ class Decomposition:
         return ((slice(*ends), one) for ends, one in zip(pairwise(edges), each, strict=True) if ends[0] < ends[1])
 
 
-def check_unmixing(signal: Signal, wire: Model) -> None:
+def check_unmixing(signal: Signal, wire: Model, param: str, numbers: list[int]) -> None:
+    """`numbers` are components that the parameter names."""
     if wire.kind != "unmixing":
         raise BlockError(f"Its unmixing must come from an ORICA, and is a {wire}.")
-    if signal.axes or signal.labels != wire.labels or signal.rate != wire.value:
+    if signal.axes or signal.labels != wire.labels or signal.rate != wire.value.rate:
         raise BlockError(f"Its signal ({signal}) must have the channels and the rate of the one that the ORICA gets.")
+    if wrong := [number for number in numbers if not 1 <= number <= len(wire.value.labels)]:
+        raise BlockError(f"There is no component {wrong[0]}: numbers run from 1 to {len(wire.value.labels)}.", param)
 
 
 def columns_for(labels: list[str], signal: Signal, path: Path, param: str) -> list[int]:

@@ -1,4 +1,3 @@
-from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 from typing import Literal
@@ -43,10 +42,6 @@ class ModelDeviation(Fitted):
             rate, ["deviation"], kind="feature", types="misc", units="", delay=signal.delay + self.hops / rate / 2
         )
 
-    def start(self) -> None:
-        self.moments = deque[Array](maxlen=self.hops)
-        super().start()
-
     def step(self, signal: Array) -> Array:
         return self.each_hop(signal, 1)
 
@@ -60,10 +55,12 @@ class ModelDeviation(Fitted):
         found = picard(white.T, logistic, ortho=False, extended=False, whiten=False, tol=1e-3, random_state=seed)
         return {"unmixing": found[1] @ (axes / sizes).T}
 
-    def measure(self, fitted: Arrays, samples: Array) -> Array:
-        """Hsu 2018, eq. 2.3."""
+    def evidence(self, fitted: Arrays, samples: Array) -> Array:
         y = samples @ fitted["unmixing"].T
-        self.moments.append(np.array([np.tanh(y.T / 2) @ y, y.T @ y]))
-        cross, covariance = np.sum(self.moments, axis=0)
+        return np.array([np.tanh(y.T / 2) @ y, y.T @ y])
+
+    def measure(self, sums: Array) -> Array:
+        """Hsu 2018, eq. 2.3."""
+        cross, covariance = sums
         whole = np.linalg.norm(cross if self.divisor == "total" else covariance)
         return np.array([np.linalg.norm(cross - np.diag(cross.diagonal())) / (whole or np.nan)])

@@ -1,5 +1,6 @@
 """Blocks whose calibration is a long fit. It runs beside the steps, and takes effect at a fixed run time."""
 
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 
 from flowbsi import BlockError, Signal, param
 from flowbsi_blocks.arrays import Array, cuts
-from flowbsi_blocks.files.models import load_model, save_model
+from flowbsi_blocks.files.models import check_model, load_model, save_model
 from flowbsi_blocks.separation import subspace
 from flowbsi_blocks.separation.calibrating import Calibrated
 from flowbsi_blocks.separation.decomposition import columns_for
@@ -34,16 +35,21 @@ class Fitted(Calibrated):
     save: Path | None = param(None, "Where to save the model.", writes=(".npz",))
     overwrite: bool = param(False, "Replace that file if it exists.")
 
-    #: What a model holds, and the samples between outputs.
+    #: What a model holds, the samples between outputs, and how many such hops each covers.
     fields: tuple[str, ...]
     hop_samples: int
+    hops: int
 
     def fit(self, samples: Array, seed: int, tell: Callable[[str], None]) -> Arrays:
         """In another thread."""
         raise NotImplementedError
 
-    def measure(self, fitted: Arrays, samples: Array) -> Array:
-        """One row of output, from the finite samples of the last hop."""
+    def evidence(self, fitted: Arrays, samples: Array) -> Array:
+        """What some samples add to the sums over a window."""
+        raise NotImplementedError
+
+    def measure(self, sums: Array) -> Array:
+        """One row of output."""
         raise NotImplementedError
 
     def plan_fit(self, signal: Signal, needed: float) -> None:
@@ -54,12 +60,14 @@ class Fitted(Calibrated):
         subspace.check_input(signal)
         self.loaded = load_model(self.model, type(self).__name__, "model", self.fields)
         self.columns = columns_for(self.loaded["labels"], signal, self.model, "model")
+        loaded, trial = self.loaded, np.random.default_rng(0).normal(size=(50, len(self.columns)))
+        check_model(self.model, lambda: self.measure(self.evidence(loaded, trial)))
 
     def start(self) -> None:
         super().start()
         self.fitted, self.parts, self.said, self.ended = self.loaded, [np.empty((0, *self.wire.shape))], "", False
         self.coming: Future[Arrays] | None = None
-        self.due = 0
+        self.due, self.recent = 0, deque[Array](maxlen=self.hops)
         if self.loaded:
             self.gathered = None
         elif isinstance(self.calibration, Path) and len(samples := self.from_file()) and not self.run.stopping:
@@ -79,7 +87,9 @@ class Fitted(Calibrated):
                     if first >= self.due:
                         self._await()
                 samples = subspace.filled(samples[np.isfinite(samples).any(axis=1)])[:, self.columns]
-                rows.append(self.measure(self.fitted, samples) if self.fitted else np.full(width, np.nan))
+                if self.fitted:
+                    self.recent.append(self.evidence(self.fitted, samples))
+                rows.append(self.measure(np.sum(self.recent, axis=0)) if self.fitted else np.full(width, np.nan))
             self.parts.append(signal[part])
         return np.reshape(rows, (-1, width))
 

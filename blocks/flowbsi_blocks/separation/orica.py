@@ -10,6 +10,7 @@ from flowbsi_blocks.files.models import save_model
 from flowbsi_blocks.separation import subspace
 from flowbsi_blocks.separation.decomposition import Decomposition, read_unmixing
 from flowbsi_blocks.separation.recursive import BLOCK, Learner
+from flowbsi_blocks.signal.dsp import sums
 
 #: Seconds between updates; and for which the data must misfit before it starts again.
 _HOP, _PATIENCE = 0.25, 10
@@ -18,8 +19,8 @@ _HOP, _PATIENCE = 0.25, 10
 class ORICA(Block, family="Separation"):
     """Separate independent components as the data comes, by online recursive ICA. High-pass the data first.
 
-    components have unit variance, and are 0 for the first seconds and beyond the data's rank. nonstationarity rises
-    when the sources change.
+    components come to have unit variance as it learns. They are 0 for the first seconds, and beyond the data's rank.
+    nonstationarity rises when the sources change.
     """
 
     inputs = {"signal": Signal}
@@ -52,7 +53,7 @@ class ORICA(Block, family="Separation"):
             signal.rate / self.hop, ["nonstationarity"], kind="feature", types="misc", units="", delay=signal.delay
         )
         components = Signal(signal.rate, names, kind="source", types="misc", units="", delay=signal.delay)
-        return components, Model("unmixing", signal.labels, signal.rate), self.index
+        return components, Model("unmixing", signal.labels, components), self.index
 
     def start(self) -> None:
         channels = len(self.wire.labels)
@@ -60,7 +61,8 @@ class ORICA(Block, family="Separation"):
         self.learner: Learner | None = None
         self.current = Decomposition(self.loaded[0] if self.loaded else np.zeros((self.count, channels)))
         self.given, self.misfit = self.current, 0.0
-        # Compiles the kernel before the first step.
+        # Compiles the kernels before the first step.
+        sums.warm_up()
         Learner(np.eye(2)).learn(np.empty((0, 2)), "cooling", 0.0, 0)
 
     def step(self, signal: Array) -> tuple[Array, Decomposition, Array]:
@@ -76,7 +78,7 @@ class ORICA(Block, family="Separation"):
                     held.append(self.current)
                 indices.append([self.current.nonstationarity])
             self.history.extend(signal[part])
-            components[part] = whole[part] @ self.current.unmixing.T
+            components[part] = sums.product(whole[part], self.current.filters)
         if whole is not signal:
             components[~np.isfinite(signal).any(axis=1)] = np.nan
         if len(held) > 1:
@@ -95,6 +97,8 @@ class ORICA(Block, family="Separation"):
         """Learn from the last hop. Returns whether anything has changed."""
         self.run.status = ""
         if self.freeze:
+            if not self.current.unmixing.any():
+                self.run.warn("It is frozen before it has learnt anything, so its components are 0. See initial.")
             return False
         if self.learner is None:
             return self._begin()

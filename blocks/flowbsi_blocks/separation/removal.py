@@ -8,6 +8,7 @@ from flowbsi_blocks.imaging import placing
 from flowbsi_blocks.separation import judging
 from flowbsi_blocks.separation.decomposition import Decomposition, check_unmixing
 from flowbsi_blocks.separation.subspace import filled
+from flowbsi_blocks.signal.dsp import sums
 
 #: A component is kept again only once its score has fallen to this share of the threshold.
 _RELEASE = 0.85
@@ -40,9 +41,7 @@ class RemoveComponents(Block, family="Separation", view="flowbsi_blocks.separati
     )
 
     def prepare(self, signal: Signal, unmixing: Model) -> tuple[Signal, Events]:
-        check_unmixing(signal, unmixing)
-        if wrong := [number for number in self.remove if not 1 <= number <= len(signal.labels)]:
-            raise BlockError(f"There is no component {wrong[0]}: numbers run from 1 to {len(signal.labels)}.", "remove")
+        check_unmixing(signal, unmixing, "remove", self.remove)
         self.wire, self.placed, self.places = signal, list[int](), np.empty((0, 3))
         try:
             self.placed, self.places = placing.of_signal(signal, 8)
@@ -68,9 +67,8 @@ class RemoveComponents(Block, family="Separation", view="flowbsi_blocks.separati
                 events += self._tell(float(first / self.wire.rate))
                 self.history.extend(samples := signal[span][part])
                 if gone := [number - 1 for number in self.reasons]:
-                    cleaned[span][part] -= (
-                        filled(samples) @ self.latest.unmixing[gone].T @ self.latest.mixing[:, gone].T
-                    )
+                    courses = sums.product(filled(samples), self.latest.filters[:, gone])
+                    cleaned[span][part] -= sums.product(courses, self.latest.mixing[:, gone].T)
         return cleaned, events
 
     def frame(self) -> Maps:
@@ -96,6 +94,6 @@ class RemoveComponents(Block, family="Separation", view="flowbsi_blocks.separati
 
     def _tell(self, time: float) -> list[Event]:
         before = self.reasons
-        self.reasons = self.judged | {n: "picked" for n in self.remove if n <= len(self.latest.unmixing)}
+        self.reasons = self.judged | dict.fromkeys(self.remove, "picked")
         changed = sorted(set(before) ^ set(self.reasons))
         return [(time, f"IC{n} removed: {self.reasons[n]}" if n in self.reasons else f"IC{n} kept") for n in changed]

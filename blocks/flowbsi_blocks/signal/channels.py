@@ -1,11 +1,13 @@
 """Choosing channels, and changing their reference."""
 
 import re
+from typing import Any
 
 import numpy as np
 
 from flowbsi import Block, BlockError, Signal, param
 from flowbsi_blocks.arrays import Array
+from flowbsi_blocks.compiling import CHUNK, compiled
 
 _NOT_EEG = re.compile(r"eog|ecg|ekg|emg|trig|status|^sti|marker|counter|^acc|gyro|^aux", re.IGNORECASE)
 
@@ -38,19 +40,24 @@ class Reference(Block, family="Channels", same_shape=True):
 
     def find_eeg(self, signal: Signal) -> list[int]:
         eeg = [index for index, kind in enumerate(signal.types) if kind == "eeg"]
-        if signal.kind != "sensor":
+        if signal.kind != "sensor" or signal.axes:
             raise BlockError(f"It needs a signal from sensors, and gets one of the kind {signal.kind!r}.")
         if not eeg:
             raise BlockError(f"It needs EEG channels, and gets only {', '.join(sorted(set(signal.types)))}.")
-        self.eeg = None if len(eeg) == len(signal.labels) else np.array(eeg)
+        self.is_eeg = np.array(signal.types) == "eeg"
         return eeg
 
-    def subtract(self, signal: Array, reference: Array) -> Array:
-        if self.eeg is None:
-            return signal - reference
-        result = signal.copy()
-        result[:, self.eeg] -= reference
-        return result
+
+@compiled(f"void({CHUNK}, b1[::1], f8[:, ::1])", any_order=True)
+def _less_mean(x: Any, is_eeg: Any, y: Any) -> None:
+    for row in range(len(x)):
+        total, count = 0.0, 0
+        for column in range(x.shape[1]):
+            counts = is_eeg[column] & (abs(x[row, column]) < np.inf)
+            total, count = total + (x[row, column] if counts else 0.0), count + counts
+        mean = total / max(count, 1)
+        for column in range(x.shape[1]):
+            y[row, column] = x[row, column] - (mean if is_eeg[column] else 0.0)
 
 
 class CommonAverage(Reference):
@@ -69,13 +76,12 @@ class CommonAverage(Reference):
                 "A Selector ahead of this block can leave them out."
             )
 
+    def start(self) -> None:
+        self.step(np.empty((0, len(self.is_eeg))))
+
     def step(self, signal: Array) -> Array:
-        eeg = signal if self.eeg is None else signal[:, self.eeg]
-        good = np.isfinite(eeg)
-        if good.all():
-            return self.subtract(signal, eeg.sum(axis=1, keepdims=True) / eeg.shape[1])
-        total = eeg.sum(axis=1, keepdims=True, where=good)
-        return self.subtract(signal, total / np.maximum(good.sum(axis=1, keepdims=True), 1))
+        _less_mean(np.ascontiguousarray(signal), self.is_eeg, result := np.empty(signal.shape))
+        return result
 
 
 class Rereference(Reference):
@@ -94,4 +100,4 @@ class Rereference(Reference):
 
     def step(self, signal: Array) -> Array:
         with np.errstate(invalid="ignore"):
-            return self.subtract(signal, signal[:, self.reference].mean(axis=1, keepdims=True))
+            return np.where(self.is_eeg, signal - signal[:, self.reference].mean(axis=1, keepdims=True), signal)

@@ -20,7 +20,12 @@ class IIR(Block, family="Filters", same_shape=True):
         self.sections, self.rate, self.columns = sections, float(signal.rate), math.prod(signal.shape)
         self.filter = RecursiveFilter(sections, self.columns)
 
+    def start(self) -> None:
+        self.filter.warm_up()
+
     def step(self, signal: Array) -> Array:
+        if signal.ndim == 2:
+            return self.filter(signal)
         return self.filter(signal.reshape(-1, self.columns)).reshape(signal.shape)
 
     def response(self, frequencies: Array) -> Any:

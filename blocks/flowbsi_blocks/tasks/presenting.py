@@ -1,5 +1,6 @@
 """The stimulus window, and the sources that report from it."""
 
+from pathlib import Path
 from typing import Any, Literal
 
 from flowbsi import Block, BlockError, Events, param
@@ -58,6 +59,10 @@ class StimulusWindow(OnStage, sends=True):
         None, "A patch in this corner that changes at every onset. Empty: none."
     )
     pointer: bool = param(False, "Show the mouse pointer in full screen.")
+
+    def further_files(self) -> list[Path]:
+        scenes = read_scenes(self.stimuli, self.run.folder, thorough=False).values()
+        return [Path(layer["what"]) for scene in scenes for layer in scene if layer["kind"] == "image"]
 
     def prepare(self, show: Events) -> None:
         self.scenes = read_scenes(self.stimuli, self.run.folder, thorough=self.run.mode != "edit")

@@ -11,8 +11,8 @@ from typing import Any
 from flowbsi import Block, BlockError, Events, param
 from flowbsi_blocks.arrays import Event
 from flowbsi_blocks.files.staging import discard, publish, stage
-from flowbsi_blocks.files.writers.table import as_text
 from flowbsi_io.background import Background
+from flowbsi_io.cells import as_text
 
 _MOST_KINDS, _RECENT = 12, 60
 

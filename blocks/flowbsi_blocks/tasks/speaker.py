@@ -68,6 +68,18 @@ class Speaker(Block, family="Tasks", sends=True):
     volume: float = param(0.3, "A share of full scale.", least=0, most=1)
     optional: bool = param(False, "Where there is no sound output, go on without it.")
 
+    def further_files(self) -> list[Path]:
+        lines = [
+            (name, listing.parts(rest, place, _PARAM), place)
+            for name, rest, place in listing.entries(self.sounds, _PARAM)
+        ]
+        patterns = [(name, words[-1], place) for name, parts, place in lines for words in parts if words[0] == "sound"]
+        return [
+            file
+            for name, pattern, place in patterns
+            for file in listing.files(name, pattern, self.run.folder, place, _PARAM).values()
+        ]
+
     def prepare(self, play: Events) -> None:
         self.samples: dict[str, Array | None] = {"": None, "0": None}
         for name, rest, place in listing.entries(self.sounds, _PARAM):

@@ -10,12 +10,7 @@ import numpy as np
 from flowbsi_blocks.arrays import Array, Event
 from flowbsi_blocks.files.writers.base import Streamed
 from flowbsi_blocks.streams.naming import column_names
-
-
-def as_text(value: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula; a leading apostrophe keeps it text."""
-    risky = isinstance(value, str) and value.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r", "\n"))
-    return f"'{value}" if risky else value
+from flowbsi_io.cells import as_text
 
 
 class TableWriter(Streamed):

@@ -4,32 +4,63 @@ Each starts as if the first value had always been there, so an offset does not r
 not finite, its last good value goes in, and the output that stands for that moment is NaN.
 """
 
+from typing import Any
+
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
 from flowbsi_blocks.arrays import Array, History
-from flowbsi_blocks.signal.dsp import design
-from flowbsi_blocks.signal.dsp.gaps import GapFiller, Mask
+from flowbsi_blocks.compiling import CHUNK, compiled
+from flowbsi_blocks.signal.dsp import design, sums
+from flowbsi_blocks.signal.dsp.gaps import LARGEST, GapFiller, Mask
 
-#: Up to this many samples, dot products beat the FFT.
-_DIRECT = 32
+#: A filter of more taps goes through the FFT, in steps of more samples.
+_MOST_TAPS, _MOST_SAMPLES = 8192, 32
+
+
+@compiled(f"b1({CHUNK}, f8[:, ::1], f8[:, :, ::1], f8[::1], f8[:, ::1])")
+def _cascade(x: Any, sections: Any, state: Any, last: Any, y: Any) -> bool:
+    """As scipy.signal.sosfilt, across all channels at once. It does nothing, and says so, if x has a gap."""
+    gaps = 0
+    for value in x.reshape(-1):
+        gaps += not abs(value) < LARGEST
+    if gaps:
+        return False
+    for row in range(len(x)):
+        out = y[row]
+        for column in range(len(out)):
+            out[column] = last[column] = x[row, column]
+        for index in range(len(sections)):
+            b0, b1, b2, _, a1, a2 = sections[index]
+            first, second = state[index, 0], state[index, 1]
+            for column in range(len(out)):
+                new = b0 * out[column] + first[column]
+                first[column] = b1 * out[column] - a1 * new + second[column]
+                second[column] = b2 * out[column] - a2 * new
+                out[column] = new
+    return True
 
 
 class RecursiveFilter:
     def __init__(self, sections: Array, channels: int) -> None:
-        self._sections = sections
+        self._sections = np.array(sections, float, order="C")
         self._fill = GapFiller(channels)
         self._state = np.zeros((len(sections), 2, channels))
+
+    def warm_up(self) -> None:
+        """Compile the kernel."""
+        _cascade(empty := np.empty((0, len(self._fill.last))), self._sections, self._state, self._fill.last, empty)
 
     def __call__(self, x: Array) -> Array:
         if not len(x):
             return x
-        x, gaps, fresh = self._fill(x)
+        x, y, fill = np.ascontiguousarray(x), np.empty(x.shape), self._fill
+        if fill.waiting is None and _cascade(x, self._sections, self._state, fill.last, y):
+            return y
+        x, gaps, fresh = fill(x)
         if fresh is not None and fresh.any():
             self._state[:, :, fresh] = signal.sosfilt_zi(self._sections)[:, :, None] * x[0, fresh]
-        y: Array
-        y, self._state = signal.sosfilt(self._sections, x, axis=0, zi=self._state)
+        _cascade(np.ascontiguousarray(x), self._sections, self._state, fill.last, y)
         if gaps is not None:
             y[gaps] = np.nan
         return y
@@ -61,14 +92,15 @@ class FiniteFilter:
         """`delay` is in samples: a gap is marked that much later."""
         self._taps, self._reversed, self._delay = taps, taps[::-1].copy(), delay
         self._memory = _Memory(len(taps) - 1, channels)
+        sums.warm_up()
 
     def __call__(self, x: Array) -> Array:
         if not len(x):
             return x
         values, gaps = self._memory.extend(x)
         length = len(self._taps)
-        if len(x) <= _DIRECT:
-            y = np.array([self._reversed @ values[i : i + length] for i in range(len(x))])
+        if length <= _MOST_TAPS or len(x) <= _MOST_SAMPLES:
+            y = sums.weighted_sums(values, self._reversed[None], np.arange(len(x)), np.zeros(len(x), np.int64))
         else:
             y = signal.oaconvolve(values, self._taps[:, None], "valid", axes=0)
         y[gaps[length - 1 - self._delay :][: len(x)]] = np.nan
@@ -86,6 +118,7 @@ class Resampler:
         self._phases = np.pad(taps, (0, self._length * up - len(taps))).reshape(-1, up).T[:, ::-1].copy()
         self._memory = _Memory(self._length, channels)
         self._received = 0
+        sums.warm_up()
 
     def __call__(self, x: Array, wanted: range) -> Array:
         """The output samples with the numbers `wanted`."""
@@ -94,14 +127,8 @@ class Resampler:
         # values[0] is the input with this number.
         oldest = self._received - self._length
         self._received += len(x)
-        y = np.empty((len(wanted), x.shape[1]))
-        if not wanted:
-            return y
-        windows = sliding_window_view(values, self._length, axis=0)
-        for i, m in enumerate(wanted[:up]):
-            newest, phase = divmod(m * down, up)
-            first = newest - self._length + 1 - oldest
-            y[i::up] = windows[first::down][: len(y[i::up])] @ self._phases[phase]
+        newest, phases = np.divmod(np.arange(wanted.start, wanted.stop) * down, up)
+        y = sums.weighted_sums(values, self._phases, newest - self._length + 1 - oldest, phases)
         if gaps.any():
             # An output is NaN if any input within half an output period of its moment was.
             centres = np.arange(wanted.start, wanted.stop) * down - self._half

@@ -8,15 +8,15 @@ from flowbsi_blocks.arrays import Array
 Mask = NDArray[np.bool_]
 
 #: Anything larger could overflow inside a filter, and is treated like infinity.
-_LARGEST = 1e150
+LARGEST = 1e150
 
 
 class GapFiller:
     """Bridges each gap with the channel's last good value."""
 
     def __init__(self, channels: int) -> None:
-        self._last = np.zeros(channels)
-        self._waiting: Mask | None = np.ones(channels, dtype=bool)
+        self.last = np.zeros(channels)
+        self.waiting: Mask | None = np.ones(channels, dtype=bool)
 
     def __call__(self, x: Array) -> tuple[Array, Mask | None, Mask | None]:
         """For a chunk (samples, channels) that is not empty, returns:
@@ -25,18 +25,18 @@ class GapFiller:
         - where the gaps were, or None;
         - the channels whose first good value is in this chunk, or None.
         """
-        good = np.abs(x) < _LARGEST
+        good = np.abs(x) < LARGEST
         fresh = None
-        if self._waiting is not None:
-            fresh = self._waiting & good.any(axis=0)
-            self._last[fresh] = x[good.argmax(axis=0), np.arange(x.shape[1])][fresh]
-            self._waiting &= ~fresh
-            if not self._waiting.any():
-                self._waiting = None
+        if self.waiting is not None:
+            fresh = self.waiting & good.any(axis=0)
+            self.last[fresh] = x[good.argmax(axis=0), np.arange(x.shape[1])][fresh]
+            self.waiting &= ~fresh
+            if not self.waiting.any():
+                self.waiting = None
         if good.all():
-            self._last = x[-1].copy()
+            self.last = x[-1].copy()
             return x, None, fresh
         latest_good = np.maximum.accumulate(good * np.arange(1, len(x) + 1)[:, None], axis=0)
-        filled = np.take_along_axis(np.vstack([self._last, x]), latest_good, axis=0)
-        self._last = filled[-1].copy()
+        filled = np.take_along_axis(np.vstack([self.last, x]), latest_good, axis=0)
+        self.last = filled[-1].copy()
         return filled, ~good, fresh

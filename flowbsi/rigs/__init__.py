@@ -1,0 +1,1 @@
+"""Graphs on other machines, through the system's ssh."""
