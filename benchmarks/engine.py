@@ -1,4 +1,4 @@
-"""What the engine adds to a block beside its peers, and how fast the command starts. Exits with 1 if a target is missed."""
+"""What the engine adds to a block, beside its peers, and how fast the command starts."""
 
 import json
 import subprocess
@@ -64,9 +64,6 @@ if __name__ == "__main__":
     gain = (chain - source) / GAINS
     usage, numpy = best_of(7, lambda: python("-m", "flowbsi", "--help"), lambda: python("-c", "import numpy"))
     print(f"A step with a Constant alone: {source:.1f} µs, {source / bare:.1f} × a bare NumPy product")
-    print(
-        f"Timeflux: {flux_gain / gain:.0f} × ours for a gain, {flux_filter / filtering:.0f} × for band-pass and common average"
-    )
     results = [
         verdict("A Gain", f"{gain:.2f} µs, {gain / bare:.1f} × the bare product", "at most 3 ×", gain <= 3 * bare),
         verdict("A gain in ezmsg", f"{ez_gain:.0f} µs, {ez_gain / gain:.0f} × ours", "20 ×", ez_gain >= 20 * gain),
@@ -84,4 +81,5 @@ if __name__ == "__main__":
         ),
         verdict("flowbsi --help", f"{usage:.3f} s, {usage / numpy:.2f} × importing NumPy", "0.3 s", usage <= 0.3),
     ]
+    print(f"The two in Timeflux: {flux_gain / gain:.0f} × and {flux_filter / filtering:.0f} × ours")
     sys.exit(not all(results))

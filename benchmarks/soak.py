@@ -81,15 +81,14 @@ def soak(folder: Path) -> list[bool]:
     subprocess.run([*COMMAND, "replay", "run.xdf", "--out", "again"], cwd=folder, check=True, stdout=sys.stderr)
     report, numbers = json.loads((folder / "r.json").read_text()), np.load(folder / "n.npz")["data"][:, 0]
     lost, offsets = np.isnan(numbers), (numbers - np.arange(len(numbers)))[np.isfinite(numbers)]
-    gaps, counted = int((np.diff(lost * 1) == 1).sum()), report["blocks"]["eeg"].get("samples_lost")
+    gaps, counted = int((np.diff(lost * 1) == 1).sum()), report["blocks"]["eeg"].get("lost_samples")
     early, late = (np.median(part) for part in np.array_split(memory, 10)[1::8])
     files = [file.name for file in (folder / "again").iterdir()]
     same = [(folder / file).read_bytes() == (folder / "again" / file).read_bytes() for file in files]
     figure = f"{len(numbers)} in their places; {lost.sum()} of them NaN, in {gaps} gaps; the report counts {counted}"
+    pulses = len(np.load(folder / "pulses.npz")["times"])
     accounted = len(numbers) == RATE * SECONDS and not np.ptp(offsets) and gaps == 2 and counted == lost.sum()
-    print(
-        f"The run: {report['status']}, with {len(np.load(folder / 'pulses.npz')['times'])} pulses and {report['overruns']} overruns"
-    )
+    print(f"The run: {SECONDS / 60:g} minutes, with {pulses} pulses and {report['overruns']} overruns")
     return [
         common.verdict(
             "Memory", f"{early:.0f} MB in its second tenth, {late:.0f} MB in its last", "flat", late <= 1.02 * early

@@ -45,6 +45,6 @@ def chain(*units) -> float:
     return took[-1]
 
 
-band = ButterworthFilter(axis="time", order=4, cuton=1, cutoff=30, coef_type="sos")
+band = ButterworthFilter(order=4, cuton=1, cutoff=30, coef_type="sos")
 gain = (chain(*(Scale(scale=1.0001) for _ in range(10))) - chain()) / 10
 print(json.dumps({"gain": gain, "filter": chain(band, CommonRereference(axis="ch"))}))

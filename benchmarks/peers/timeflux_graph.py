@@ -36,7 +36,7 @@ class Average(Node):
 def chain(*classes) -> float:
     band = {"sos": signal.butter(4, [1, 30], "bandpass", fs=1000, output="sos"), "rate": 1000}
     nodes = [
-        {"id": f"n{index}", "class": name}
+        {"id": f"n{index}", "class": name, "params": {}}
         | ({"module": "timeflux_dsp.nodes.filters", "params": band} if name == "IIRFilter" else {"module": "__main__"})
         for index, name in enumerate(("Source", *classes))
     ]
