@@ -51,7 +51,9 @@ for block, params in (
     figures = "; ".join(
         f"{kind} {each[0]:.0f} mm, r {each[1]:.2f}" for kind, each in (("evoked", evoked), ("seizure", seizure))
     )
-    print(f"{block} {params}: {figures}; {2 / (evoked[2] + seizure[2]):.1f} × real time")
+    print(
+        f"{block} {params.get('tuning', '')}".strip() + f": {figures}; {2 / (evoked[2] + seizure[2]):.1f} × real time"
+    )
 
 with tempfile.TemporaryDirectory() as folder:
     os.chdir(folder)

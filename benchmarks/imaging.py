@@ -40,7 +40,9 @@ for steady in (True, False):
     one, two = (np.mean([auc(*each) for each in stage]) for stage in found)
     balanced = np.mean([balanced_auc(*each, head) for each in found[1]])
     figure = f"{two:.3f}; balanced {balanced:.3f}; stage one {one:.3f}"
-    met.append(common.verdict(f"AUC, {steady=}", figure, "0.90", two >= 0.9))
+    met.append(
+        common.verdict(f"AUC, {'steady patches' if steady else 'their own courses'}", figure, "0.90", two >= 0.9)
+    )
 
 windows, plain = [y for y, _, _ in cases[:20]], Plain(cortex, np.zeros((64, 0)))
 ours, theirs = common.best_of(

@@ -24,8 +24,9 @@ def figures(file: Path, example: str, output: str) -> str:
     moments = pulses.times - min(pulses.delay, 0)
     phases = np.degrees(np.interp(moments, raw.times, np.unwrap(np.angle(signal.hilbert(alpha)))))
     if len(phases) < 10:
-        return f"{len(phases)} | |"
-    return f"{len(phases)} | {stats.circmean(phases, 180, -180):+.0f}° | {stats.circstd(phases, 180, -180):.1f}°"
+        return f"{len(phases)} pulses"
+    bias, spread = stats.circmean(phases, 180, -180), stats.circstd(phases, 180, -180)
+    return f"{len(phases)} pulses, bias {bias:+.0f}°, SD {spread:.1f}°"
 
 
 folder = Path(sys.argv[1]).resolve(strict=True)
@@ -33,5 +34,5 @@ with tempfile.TemporaryDirectory() as scratch:
     os.chdir(scratch)
     for name in FILES:
         both = [("tms-alpha", "trigger.pulses"), ("tms-alpha-classic", "control.pulses")]
-        print(f"| {Path(name).stem} | {' | '.join(figures(folder / name, *each) for each in both)} |")
+        print(f"{Path(name).stem}: {'; classic '.join(figures(folder / name, *each) for each in both)}")
     os.chdir(folder)

@@ -15,7 +15,7 @@ def resolve(name: str | Path, folder: Path) -> Path:
     if str(name).startswith(examples.PREFIX):
         return examples.part(str(name))
     # A graph written on Windows must find its files anywhere.
-    written = str(name).replace("\\", "/")
+    written = str(name) if os.path.isfile(folder / name) else str(name).replace("\\", "/")  # noqa: PTH113
     return folder / os.path.expanduser(written)  # noqa: PTH111  (Path.expanduser raises on "~name")
 
 

@@ -93,7 +93,7 @@ CASES = {
     "MinimumNorm": [{"window": 0.1}],
     "ScalpMap": [{}, {"show": "rms"}],
     "ASR": [{"calibration": "calm.set", "window": 0.1, "cutoff": 2}, {"calibration": 3, "window": 0.1, "cutoff": 1}],
-    "BadChannels": [{"window": 0.3, "channels": [2]}],
+    "BadChannels": [{"window": 0.3, "interpolate": [2]}],
     "ORICA": [{}, {"forgetting": "adaptive", "components": 4}],
     "RemoveComponents": [{"remove": [2], "muscle": 0.9}],
     "ModelDeviation": [{"model": ROOT / "tests" / "formats" / "deviation-1.npz", "hop": 0.3, "window": 1}],

@@ -4,12 +4,12 @@ import hashlib
 import json
 import secrets
 import shutil
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from flowbsi import __version__
-from flowbsi.engine.clocks import companions, events_beside
 from flowbsi.engine.engine import Engine
 from flowbsi.engine.flatten import Given
 from flowbsi.engine.plan import Plan
@@ -41,13 +41,15 @@ class Job:
 
 
 def fingerprint(settings: str, recording: Path) -> str:
-    """It changes with the graph and all that it reads, the recording and the files beside it, and flowbsi."""
-    stamps = [stamp(file) for file in (*companions(recording), events_beside(recording))]
-    return hashlib.sha256(json.dumps([settings, str(recording), stamps, __version__]).encode()).hexdigest()
+    return hashlib.sha256(json.dumps([settings, str(recording), __version__]).encode()).hexdigest()
+
+
+def _stamps(files: Iterable[str]) -> dict[str, list[int]]:
+    return {file: list(stamp(Path(file)) or ()) for file in files}
 
 
 def settings_of(plan: Plan) -> str:
-    """All that decides the results, but for the recording."""
+    """All that decides the results, but for what is in files."""
     graph = document(plan.graph)
     items = [
         (
@@ -58,23 +60,15 @@ def settings_of(plan: Plan) -> str:
         )
         for name, item in plan.flat.items.items()
     ]
-    read = [
-        (str(each), stamp(each))
-        for name, file in plan.files_read()
-        if name != plan.replaced
-        for each in companions(file)
-    ]
     wires = [(str(start), str(finish)) for start, finish in plan.flat.wires]
-    return json.dumps(
-        [[graph.get(key) for key in ("step", "stop", "seed", "clock")], items, wires, read], sort_keys=True
-    )
+    return json.dumps([[graph.get(key) for key in ("step", "stop", "seed", "clock")], items, wires], sort_keys=True)
 
 
 def finished(folder: Path) -> dict[str, Any] | None:
     """The report of the results in a folder, if a batch made them."""
     try:
         report = json.loads((folder / REPORT).read_bytes())
-        return report if {"recording", "fingerprint", "files"} <= set(report) else None
+        return report if {"recording", "fingerprint", "files", "read"} <= set(report) else None
     except (OSError, ValueError, TypeError):
         return None
 
@@ -82,7 +76,15 @@ def finished(folder: Path) -> dict[str, Any] | None:
 def up_to_date(job: Job) -> dict[str, Any] | None:
     report = finished(job.folder)
     whole = report and all((job.folder / name).is_file() for name in [GRAPH, *report["files"]])
-    return report if report and whole and report["fingerprint"] == job.fingerprint else None
+    same = report and report["fingerprint"] == job.fingerprint and _stamps(report["read"]) == report["read"]
+    return report if whole and same else None
+
+
+def set_aside(job: Job) -> None:
+    """Move outdated results away, so that they never stand in for those of a run that fails or is not reached."""
+    if finished(job.folder):
+        job.replaced.mkdir(exist_ok=True)
+        job.folder.rename(free_file(job.replaced / job.folder.name))
 
 
 def perform(job: Job) -> dict[str, Any]:
@@ -102,22 +104,19 @@ def failure(reason: str) -> dict[str, Any]:
 
 
 def _run(job: Job, staged: Path) -> dict[str, Any]:
-    if job.folder.exists():
-        if not finished(job.folder) and any(job.folder.iterdir()):
-            return failure(f"{job.folder} exists already, and is no batch's result.")
-        # First, so that outdated results never stand in for those of a run that failed.
-        job.replaced.mkdir(exist_ok=True)
-        job.folder.rename(free_file(job.replaced / job.folder.name))
+    if job.folder.exists() and (not job.folder.is_dir() or any(job.folder.iterdir())):
+        return failure(f"{job.folder} exists already, and is no batch's result.")
     staged.mkdir(parents=True)
     engine = Engine(plan := job.plan(staged), trust=job.trust)
     if plan.live or engine.schedule.last is None:
         return failure("The graph has a live source besides its clock, or never ends.")
+    read = _stamps(str(file) for _, file in plan.files_read())
     report = engine.execute()
     if report["status"] != "finished":
         return report
     report["files"] = sorted(file.name for file in staged.iterdir())
-    report |= {"recording": str(job.recording), "sweep": job.sweep, "fingerprint": job.fingerprint}
-    write_atomically(staged / GRAPH, to_text(document(standalone(plan, staged))).encode())
+    report |= {"recording": str(job.recording), "sweep": job.sweep, "fingerprint": job.fingerprint, "read": read}
+    write_atomically(staged / GRAPH, to_text(document(standalone(plan, staged))).encode(errors="backslashreplace"))
     write_atomically(staged / REPORT, json.dumps(report, indent=2).encode() + b"\n")
     job.folder.parent.mkdir(exist_ok=True)
     staged.rename(job.folder)

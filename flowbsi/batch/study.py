@@ -6,6 +6,7 @@ import logging
 import os
 import secrets
 import shutil
+import signal
 from collections.abc import Generator, Mapping
 from contextlib import ExitStack, suppress
 from itertools import product
@@ -30,7 +31,7 @@ def jobs_for(
     graph: Graph, names: list[str], out: Path, params: Mapping[str, str], sweeps: Mapping[str, list[str]], trust: bool
 ) -> list[Job]:
     """Writes nothing. Raises GraphError for what would fail with any recording."""
-    files, jobs, scratch = finding.recordings_in(names, out), [], out / ".partial" / secrets.token_hex(4)
+    files, jobs, scratch = finding.recordings_in(names), [], out / ".partial" / secrets.token_hex(4)
     for values in product(*sweeps.values()):
         sweep = dict(zip(sweeps, values, strict=True))
         given = {target: Given(value, Path.cwd(), True) for target, value in {**params, **sweep}.items()}
@@ -63,7 +64,7 @@ def _checked(graph: Graph, params: dict[str, Given], trust: bool) -> str:
     with TemporaryDirectory() as empty:
         plan = Plan(graph, str(Path(empty, "absent.edf")), params, into=Path(empty), offline=True)
         settings = settings_of(plan).replace(Path(empty).name, "")
-    errors = [each for each in plan.errors if (each.block, each.param) != (plan.replaced, "path")]
+    errors = [each for each in plan.errors if Path(empty).name not in each.message]
     errors += [
         Problem(name, "It runs Python code from the graph file. Read it, then give --trust.")
         for name in plan.untrusted
@@ -102,6 +103,8 @@ def performed(
             client = stack.enter_context(Client(address, timeout=15, set_as_default=False))
         except (OSError, ValueError) as error:
             raise GraphError(f"No Dask scheduler answers at {scheduler}. ({error})") from error
+        if scheduler is None:
+            client.run(_ignore_interrupts)
         futures = {client.submit(perform, job, pure=False): job for job in jobs}
         for future in as_completed(futures, loop=client.loop):
             try:
@@ -111,6 +114,11 @@ def performed(
             except Exception as error:
                 report = failure(f"The cluster could not run it: {type(error).__name__}: {error}")
             yield futures[future], report
+
+
+def _ignore_interrupts() -> None:
+    """Ctrl-C reaches the workers too, and is their parent's business."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def _tidy(scratch: Path) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from flowbsi.batch import study
-from flowbsi.batch.job import up_to_date
+from flowbsi.batch.job import set_aside, up_to_date
 from flowbsi.cli.output import DONE, FAILED, complain, say, table
 from flowbsi.cli.progress import spinner
 from flowbsi.engine.interrupts import give_up, on_interrupt
@@ -30,6 +30,8 @@ def batch(arguments: Namespace) -> int:
         raise GraphError(explain(error)) from error
     reports: dict[Path, dict[str, Any]] = {job.folder: report for job in jobs if (report := up_to_date(job))}
     kept, due = set(reports), [job for job in jobs if job.folder not in reports]
+    for job in due:
+        set_aside(job)
     try:
         with (
             on_interrupt(give_up),
@@ -43,10 +45,11 @@ def batch(arguments: Namespace) -> int:
                     complain(f"error: {job.recording}: {text}")
     except KeyboardInterrupt:
         complain("Stopped. The same command does the rest.")
+        reports |= {job.folder: report for job in due if (report := up_to_date(job))}
     rows = [study.row_of(job, reports.get(job.folder, {"status": "not run", "errors": []}), out) for job in jobs]
     study.write_summary(rows, summary)
     states = ["up to date" if job.folder in kept else row["status"] for job, row in zip(jobs, rows, strict=True)]
     remarks = [row["errors"][:70] or "has warnings" * bool(row["warnings"]) for row in rows]
     table([(job.folder.relative_to(out).as_posix(), *more) for job, *more in zip(jobs, states, remarks, strict=True)])
     say(", ".join(f"{states.count(state)} {state}" for state in dict.fromkeys(states)) + f". Wrote {summary}")
-    return FAILED if {"failed", "stopped"} & set(states) else DONE
+    return DONE if set(states) <= {"finished", "up to date"} else FAILED

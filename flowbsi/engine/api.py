@@ -100,7 +100,7 @@ class Run:
 
         Raises GraphError if the change is refused; the run goes on as it was.
         """
-        self._engine.change(target, Given(plain(value), Path.cwd()), None if at is None else exact(at))
+        self._engine.change({target: Given(plain(value), Path.cwd())}, None if at is None else exact(at))
 
     def stop(self) -> None:
         """End the run after the current step."""

@@ -59,7 +59,7 @@ class Child:
                     self.probes.put(probe)
                 case ("set", target, value):
                     try:
-                        self.engine.change(target, Given(value, Path.cwd()))
+                        self.engine.change({target: Given(value, Path.cwd())})
                     except GraphError as error:
                         self.outbox.put(str(error))
         self.engine.stop()

@@ -29,14 +29,11 @@ def reader_of(recording: Path) -> str:
     return "FromEEGLAB" if recording.suffix.lower() == ".set" else "FromFile"
 
 
-def companions(file: Path) -> list[Path]:
-    """The file, and those that may lie beside it as parts of the same recording."""
-    endings = {".set": [".fdt"], ".vhdr": [".eeg", ".vmrk", ".dat"]}.get(file.suffix.lower(), [])
-    return [file, *(file.with_suffix(ending) for ending in endings)]
-
-
 def events_beside(recording: Path) -> Path:
-    return recording.with_name(f"{recording.stem.rpartition('_')[0] or recording.stem}_events.tsv")
+    """Its own events.tsv, by its whole stem or as BIDS names it, whether or not there is one."""
+    bids = recording.stem.removesuffix("_eeg").removesuffix("_ieeg")
+    whole = recording.with_name(f"{recording.stem}_events.tsv")
+    return whole if whole.is_file() else recording.with_name(f"{bids}_events.tsv")
 
 
 def replace_source(item: Item, input: str) -> None:

@@ -5,7 +5,6 @@ import hashlib
 from pathlib import Path
 from typing import Any
 
-from flowbsi.engine.clocks import companions
 from flowbsi.engine.flatten import Given
 from flowbsi.engine.plan import Plan
 from flowbsi.errors import GraphError, Problem
@@ -25,7 +24,7 @@ def enclosures(plan: Plan, values: dict[str, dict[str, Any]]) -> list[dict[str, 
     for name, own in values.items():
         declared = plan.nodes[name].declaration.params
         if named := {key: value for key, value in own.items() if isinstance(value, Path) and declared[key].reads}:
-            files = {each for block, file in read if block == name for each in companions(file) if each.is_file()}
+            files = {file for block, file in read if block == name and file.is_file()}
             small = sum(file.stat().st_size for file in files) <= _MOST
             contents = {
                 str(file): base64.b64encode(file.read_bytes()).decode() if small else _digest(file)

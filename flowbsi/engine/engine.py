@@ -5,7 +5,7 @@ import math
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from fractions import Fraction
 from pathlib import Path
@@ -115,11 +115,13 @@ class Engine:
         if not self.plan.live:
             self.allowance, self._attention = steps, True
 
-    def change(self, target: str, given: Given, at: Fraction | None = None) -> None:
-        """Raises GraphError, and then leaves the run as it was."""
+    def change(self, changes: Mapping[str, Given], at: Fraction | None = None) -> None:
+        """All of them or none. Raises GraphError, and then leaves the run as it was."""
         with self._lock:
-            self._pending += checked_changes(self.plan, target, given, at, self._pending)
-            self._pending.sort(key=lambda change: change.at or 0)
+            pending = list(self._pending)
+            for target, given in changes.items():
+                pending += checked_changes(self.plan, target, given, at, pending)
+            self._pending = sorted(pending, key=lambda change: change.at or 0)
         self._attention = True
 
     def tap(self, name: str, output: End, block: Block) -> None:
@@ -205,7 +207,7 @@ class Engine:
     def _rehearse(self, name: str, recording: Path | None) -> Any:
         from flowbsi.engine.rehearsal import rehearse
 
-        return rehearse(self.plan, name, recording, self.trust)
+        return rehearse(self.plan, name, recording, self.trust, training=False)
 
     def _interrupted(self, number: int) -> None:
         if self.interrupt is None:

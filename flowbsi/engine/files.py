@@ -1,11 +1,15 @@
-"""Checking the files that a graph reads and writes, before anything is opened."""
+"""The files that a graph reads and writes, before anything is opened."""
 
 import os
 from collections.abc import Iterable, Iterator
-from pathlib import Path
+from contextlib import suppress
+from itertools import chain, count
+from pathlib import Path, PureWindowsPath
 
+from flowbsi import registry
+from flowbsi.engine.flatten import Given, Item
 from flowbsi.engine.nodes import Node
-from flowbsi.errors import Problem, explain
+from flowbsi.errors import BlockError, Problem, explain
 
 #: What a run's recording is called in messages. No block can have this name.
 RECORDING = "--record FILE.xdf"
@@ -74,3 +78,28 @@ def file_problems(nodes: Iterable[Node], editing: bool) -> list[Problem]:
             problems.append(Problem(node.name, fault, declared.name))
             node.broken = node.broken or bool(declared.reads)
     return problems
+
+
+def redirect(items: Iterable[Item], folder: Path | None, offline: bool) -> None:
+    """Have all files written into `folder`, and if `offline` bypass all that sends.
+
+    Each file keeps its own name, unless that is taken, by another or by what a batch or a rig puts there.
+    """
+    taken = {"graph", "graph.json", "report.json", "log.txt", "recording.xdf"}
+    for item in items:
+        with suppress(BlockError):
+            declaration = registry.lookup(item.type).declaration
+            item.bypass = item.bypass or (offline and (declaration.sends or declaration.device))
+            for key, given in item.given.items():
+                declared = declaration.params.get(key)
+                if (
+                    folder
+                    and declared
+                    and declared.writes
+                    and isinstance(given.value, str)
+                    and declared.parse(given.value)
+                ):
+                    own = PureWindowsPath(given.value)
+                    names = chain([own.name], (f"{own.stem}-{number}{own.suffix}" for number in count(2)))
+                    taken.add((name := next(name for name in names if name.casefold() not in taken)).casefold())
+                    item.given[key] = Given(str(folder / name), folder)

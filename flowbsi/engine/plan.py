@@ -3,15 +3,14 @@
 from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from itertools import chain, count
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import Any
 
 from flowbsi import registry
 from flowbsi.block import Block
 from flowbsi.context import Context, Mode, Setting
 from flowbsi.engine import clocks, nodes
-from flowbsi.engine.files import file_problems
+from flowbsi.engine.files import file_problems, redirect
 from flowbsi.engine.flatten import End, Flat, Given, Item
 from flowbsi.engine.propagate import Propagation
 from flowbsi.engine.schedule import Schedule
@@ -67,7 +66,7 @@ class Plan:
         for target, given in params.items():
             self.flat.assign(End.parse(target), given)
         if into or offline:
-            self._redirect(into, offline)
+            redirect(self.flat.items.values(), into, offline)
         self._build_nodes(self.problems)
         self.clock = self._choose_clock(self.problems)
         self.problems += self.wiring.problems
@@ -176,40 +175,11 @@ class Plan:
             )
             self.problems.append(Problem(self.replaced, message))
         clocks.replace_source(self.flat.items[self.replaced], input)
-        for name, node in self.nodes.items():
-            if (
-                name != self.replaced
-                and not node.inputs
-                and str(file := node.values.get("path")).endswith("events.tsv")
-            ):
-                # A BIDS recording has its own events beside it.
-                if (own := clocks.events_beside(Path(input))).is_file():
-                    self.flat.items[name].given["path"] = Given(str(own), Path.cwd())
-                else:
-                    self.problems.append(
-                        Problem(name, f"There is no {own.name}, so the events are still those in {file}.", warning=True)
-                    )
-
-    def _redirect(self, folder: Path | None, offline: bool) -> None:
-        """Each file keeps its own name, unless that is taken."""
-        taken = {"graph", "graph.json", "report.json", "log.txt", "recording.xdf"}
-        for item in self.flat.items.values():
-            with suppress(BlockError):
-                declaration = registry.lookup(item.type).declaration
-                item.bypass = item.bypass or (offline and (declaration.sends or declaration.device))
-                for key, given in item.given.items():
-                    declared = declaration.params.get(key)
-                    if (
-                        folder
-                        and declared
-                        and declared.writes
-                        and isinstance(given.value, str)
-                        and declared.parse(given.value)
-                    ):
-                        own = PureWindowsPath(given.value)
-                        names = chain([own.name], (f"{own.stem}-{number}{own.suffix}" for number in count(2)))
-                        taken.add((name := next(name for name in names if name.casefold() not in taken)).casefold())
-                        item.given[key] = Given(str(folder / name), folder)
+        own = self.nodes[self.replaced].values.get("path") if self.replaced in self.nodes else None
+        if not input.startswith(clocks.LSL_PREFIX) and not (own and own.resolve() == Path(input).resolve()):
+            for name, node in self.nodes.items():
+                if name != self.replaced and not node.inputs and str(node.values.get("path")).endswith("events.tsv"):
+                    self.flat.items[name].given["path"] = Given(str(clocks.events_beside(Path(input))), Path.cwd())
 
     def _build_nodes(self, problems: list[Problem]) -> None:
         self.nodes = {}

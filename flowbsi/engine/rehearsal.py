@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from flowbsi.block import Block
+from flowbsi.engine.clocks import reader_of
 from flowbsi.engine.engine import Engine
 from flowbsi.engine.flatten import End, Item
 from flowbsi.engine.plan import Plan
@@ -12,7 +13,9 @@ from flowbsi.errors import BlockError, GraphError
 from flowbsi.wires import Wire
 
 
-def rehearse(plan: Plan, name: str, recording: Path | None, trust: bool) -> list[tuple[Wire, Any] | None]:
+def rehearse(
+    plan: Plan, name: str, recording: Path | None, trust: bool, training: bool
+) -> list[tuple[Wire, Any] | None]:
     """For each input of the block: its wire, and all that it carried. Raises BlockError."""
     run, what = plan.nodes[name].block.run, recording.name if recording else "the graph's source"
 
@@ -28,7 +31,13 @@ def rehearse(plan: Plan, name: str, recording: Path | None, trust: bool) -> list
         return Sink if item.name == name else None
 
     graph = plan.graph.model_copy(deep=True, update={"stop": None, "step": "auto", "clock": plan.clock})
-    params = {target: given for target, given in plan.params.items() if End.parse(target).block != plan.clock}
+    params = dict(plan.params)
+    # In a run, what was set for another kind of source means nothing to the calibration's reader.
+    if recording and not training:
+        alike = plan.clock and plan.nodes[plan.clock].type == reader_of(recording)
+        params = {key: given for key, given in params.items() if alike or End.parse(key).block != plan.clock}
+    if recording:
+        params.pop(f"{plan.clock}.path", None)
     try:
         trial = Plan(
             graph, str(recording) if recording else None, params, "run" if recording else "edit", stand_in, only=name

@@ -149,5 +149,5 @@ def replay_engine(path: Path, folder: Path, trust: bool) -> Engine:
     engine.cuts += [at for events in record.events.values() for at, (time, _) in events if time < float(at)]
     for at, target, value in record.changes:
         if (block := End.parse(target).block) in plan.nodes and block not in record.sources:
-            engine.change(target, Given(value, folder), at)
+            engine.change({target: Given(value, folder)}, at)
     return engine

@@ -36,7 +36,7 @@ def train_plan(
 
     def rehearsed(name: str, recording: Path | None) -> Any:
         if (key := (recording, *nodes[name].sources.values())) not in done:
-            done[key] = rehearse(plan, name, recording, trust)
+            done[key] = rehearse(plan, name, recording, trust, training=True)
         return done[key]
 
     plan.setting.rehearse = rehearsed

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import IO
 
 from flowbsi import examples
-from flowbsi.engine.clocks import companions
 from flowbsi.engine.plan import Plan
 from flowbsi.errors import GraphError
 from flowbsi.graph import Graph, document, folder_of
@@ -29,7 +28,7 @@ def pack(graph: Graph, name: str, archive: IO[bytes]) -> None:
             if node.declaration.params[key].reads and isinstance(value, Path)
         }
     own = [file for _, file in plan.files_read() if not file.is_relative_to(examples.part("").parent)]
-    files = {Path(os.path.normpath(each)) for file in own for each in companions(file) if each.is_file()}
+    files = {Path(os.path.normpath(file)) for file in own if file.is_file()}
     root = Path(os.path.commonpath([home, *(file.parent for file in files)]))
     places = {
         target: place.relative_to(root).as_posix()

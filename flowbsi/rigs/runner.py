@@ -93,8 +93,9 @@ class Runner:
         assert self.engine
         reply = {}
         try:
-            for target, text in read(note)["set"].items():
-                self.engine.change(target, Given(text, self.home, True))
+            wanted = read(note)["set"]
+            self.engine.change({target: Given(text, self.home, True) for target, text in wanted.items()})
+            for target, text in wanted.items():
                 say(f"Sets {target} to {text}.")
         except GraphError as error:
             reply = {"error": str(error)}

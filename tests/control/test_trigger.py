@@ -107,7 +107,7 @@ def test_blanking_hides_the_artefact_so_the_closed_loop_fires_as_the_open_one():
     def pulses(**params):
         return flowbsi.run("tms-alpha", outputs=["trigger.pulses", "subject"], params=params, stop=15)
 
-    closed, clean = pulses(), pulses(**{"subject.artefact": 0})
+    closed, clean = pulses(), pulses(**{"subject.artifact": 0})
     np.testing.assert_allclose(closed["trigger.pulses"].times, clean["trigger.pulses"].times, atol=1e-9)
     spikes = np.flatnonzero(np.diff(1 * (closed["subject"].data[:, 0] != clean["subject"].data[:, 0])) > 0) + 1
     assert spikes.tolist() == np.ceil(250 * moments(closed["trigger.pulses"])).tolist()[: len(spikes)]
@@ -148,7 +148,7 @@ def test_the_defaults_suit_another_person_and_amplifier(recordings, channel):
 
 @pytest.mark.parametrize(("artefact", "blank", "within"), [(0, 0, 1), (3000, 0.05, 6)])
 def test_pulse_phases_agree_with_scipy_through_the_artefact(recordings, artefact, blank, within):
-    file, params = recordings / "edf" / "S002R02.edf", {"subject.artefact": artefact, "phases.blank": blank}
+    file, params = recordings / "edf" / "S002R02.edf", {"subject.artifact": artefact, "phases.blank": blank}
     result = flowbsi.run("tms-alpha", input=file, params=params, outputs=["trigger.pulses", "phases"])
     measured, report = result["phases"], result.report["blocks"]["phases"]
     assert report["measured"] + report["unmeasured"] == len(result["trigger.pulses"].times) < len(measured.times) + 4

@@ -135,3 +135,10 @@ def test_a_matrix_is_saved_whole(ending):
     back = flowbsi.Graph().add("in", "FromFile", path=f"c.{ending}")
     saved = io.loadmat("c.mat")["data"] if ending == "mat" else flowbsi.run(back, outputs=["in"])["in"].data
     np.testing.assert_allclose(np.sort(saved[np.isfinite(saved)]), np.sort(found[np.isfinite(found)]), rtol=1e-6)
+
+
+def test_dependent_channels_are_warned_of_and_asymmetry_stays_within_one():
+    x = noise(600)
+    assert "sums of others" in var(x - x.mean(axis=1, keepdims=True)).report["warnings"][0]
+    graph = play(x).add("te", "TransferEntropy", lags=[1]).add("flow", "Flow").connect("in.signal", "te", "flow")
+    assert np.nanmax(abs(flowbsi.run(graph)["flow.asymmetry"].data)) == 1

@@ -32,7 +32,7 @@ def test_epochs_their_baseline_rejection_and_average_equal_mnes():
     assert [result.report["blocks"]["cut"][key] for key in ("epochs", "epochs_rejected", "epochs_with_gaps")] == [
         3,
         1,
-        2,
+        3,
     ]
 
 
@@ -80,3 +80,8 @@ def test_attention_switches_are_the_presses_before_the_planted_pauses():
     )
     assert (gaps[np.searchsorted(times, moments[values == "stay"] - 1e-6)] <= 0.25).all()
     assert (values == "stay").sum() > 8
+
+
+def test_even_presses_have_no_switch():
+    graph = play(noise(6000), events=[(0.3 * n, "key") for n in range(200)]).add("it", "AttentionSwitch")
+    assert set(flowbsi.run(graph.connect("in.events", "it"), outputs=["it"])["it"].values) == {"stay"}

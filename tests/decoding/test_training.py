@@ -152,6 +152,7 @@ def test_bad_training_data_is_refused_with_what_it_has():
     assert "too few of T2" in why(decoder().set("cut.events", ["a", "T2"]), one)
     assert "the rate was 50 Hz, and is 60 Hz" in why(decoder(), one, recording("fast.set", rate=60))
     assert "named twice" in why(decoder(), one, one)
+    assert "has the same data as" in why(decoder(), one, recording("copy.set"))
     assert "does not exist" in why(decoder(), "absent.set")
     assert "needs two classes," in why(decoder("DualSpectral"), recording("three.set", classes="abc"))
     assert "no block to train" in why("band-pass", one)
@@ -183,6 +184,16 @@ def test_each_bids_recording_is_trained_with_its_own_events():
     graph = decoder(source="sub-0_eeg.set").add("marks", "FromFile", path="sub-0_events.tsv")
     graph.wires[-1] = ("marks", "cut.events")
     assert flowbsi.train(graph, ["sub-0_eeg.set", "sub-1_eeg.set"])["accuracy"] > 0.9
+    with pytest.raises(GraphError, match=r"sub-2_events\.tsv does not exist"):
+        flowbsi.train(graph, ["sub-0_eeg.set", recording("sub-2_eeg.set", 2)])
+
+
+def test_what_is_set_for_the_source_counts_and_overlapping_epochs_widen_the_margin():
+    flowbsi.train("motor-imagery", params={"eeg.channels": 8})
+    assert len(np.load("imagery-model.npz")["labels"]) == 8
+    with pytest.raises(GraphError, match="no parameter 'nonsense'"):
+        flowbsi.train(decoder(), [recording("one.set")], params={"eeg.nonsense": 1})
+    assert flowbsi.train(decoder(margin=0).set("cut.end", 3.5))["validation"] == "in blocks, with a margin of 3 trials"
 
 
 def test_a_model_of_format_1_still_decides():

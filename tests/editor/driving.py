@@ -6,6 +6,7 @@ from PySide6.QtCore import QEvent, QPoint, QPointF, Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
+from flowbsi import Graph
 from support import wait_until
 
 LEFT = Qt.MouseButton.LeftButton
@@ -68,3 +69,14 @@ def enter(window, key, typed):
 
 def banner(window):
     return window.workspace.banner.text() if window.workspace.banner.isVisible() else ""
+
+
+def chain():
+    graph = Graph(stop=2).add("eeg", "SimulatedEEG").add("band", "BandPassIIR").add("gain", "Gain", factor=2)
+    graph.add("scope", "Scope").connect("eeg", "band", "gain", "scope")
+    graph.layout = {"eeg": (0, 0), "band": (220, 0), "gain": (440, 0), "scope": (660, 0)}
+    return graph
+
+
+def wires(window):
+    return {f"{link.start}>{link.finish}" for link in window.canvas.diagram.links}

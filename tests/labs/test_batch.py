@@ -12,6 +12,7 @@ from distributed import LocalCluster
 
 import flowbsi
 from flowbsi import Graph
+from flowbsi.batch.job import perform
 from flowbsi.cli import main
 from support import COMMAND, noise, wait_until, write_set
 
@@ -156,3 +157,26 @@ y = x"""
         assert not Path("out/b").exists()
         assert "2 finished" in process.communicate(timeout=60)[0]
     assert (process.returncode, factors(), Path("out/.partial").exists()) == (0, {"a": 1, "b": 2}, False)
+
+
+def test_linked_folders_odd_names_and_a_data_file_of_another_name_are_followed(batch):
+    recording("elsewhere/a\\b.set")
+    Path(recording("in/old.set")).rename("in/summary.tsv.set")
+    Path("in/link").symlink_to(Path("elsewhere").absolute())
+    Path("in/loop").symlink_to(Path("in").absolute())
+    assert "2 finished" in batch("in")
+    (5 * X).tofile("in/old.fdt")
+    assert "1 up to date, 1 finished" in batch("in", "out/..")
+    assert factors()["summary.tsv-in"] == 5
+
+
+def test_an_interrupted_batch_leaves_no_outdated_result_in_place(batch, monkeypatch):
+    batch(*(files := [recording("a.set"), recording("b.set")]))
+
+    def one_and_no_more(jobs, *_):
+        yield jobs[0], perform(jobs[0])
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("flowbsi.batch.study.performed", one_and_no_more)
+    assert "1 finished, 1 not run" in batch(*files, "--set", "gain.factor=2", status=1)
+    assert factors() == {"a": 2}

@@ -53,7 +53,9 @@ def test_a_graph_goes_with_its_files_runs_changes_and_comes_back(lab):
     lab("set", f"{ODD}/gain.factor=2", "--rig", ODD)
     assert lab("start").count("Started 0001-") == 2
     assert "running already" in lab("start", "--rig", "a", status=1)
-    assert "cannot change during a run" in lab("set", "save.path=other.npz", "--rig", "a", status=1)
+    assert "cannot change during a run" in lab(
+        "set", f"{ODD}/gain.factor=9", "save.path=other.npz", "--rig", "a", status=1
+    )
     assert "in this run" in lab("set", f"{ODD}/gain.factor=-3", "--rig", "a")
     assert lab().count("running") == 2
     assert "Fetched 0 of 0" in lab("fetch", "--out", "back", "--rig", "a")
@@ -132,3 +134,11 @@ def test_stimuli_and_models_go_along():
     with Path("sent.zip").open("wb") as file:
         pack(graph, "g", file)
     assert sorted(zipfile.ZipFile("sent.zip").namelist())[2:] == ["ding.wav", "faces/one.png", "it-model.npz"]
+
+
+def test_a_brainvision_header_goes_with_the_files_that_it_names(recordings):
+    for ending, name in ((".vhdr", "renamed"), (".eeg", "test"), (".vmrk", "test")):
+        Path(name + ending).write_bytes((recordings / "brainvision" / f"test{ending}").read_bytes())
+    with Path("sent.zip").open("wb") as file:
+        pack(Graph().add("eeg", "FromFile", path="renamed.vhdr"), "g", file)
+    assert sorted(zipfile.ZipFile("sent.zip").namelist())[2:] == ["renamed.vhdr", "test.eeg", "test.vmrk"]

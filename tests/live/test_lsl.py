@@ -125,7 +125,7 @@ def test_missing_labels_and_an_implausible_unit_are_reported_and_nothing_is_resc
     np.testing.assert_allclose(result["eeg"].data[:, 0], 1e-6 * np.arange(120))
     assert all(warned(result, part) for part in ("1 labels for 3 channels", "gives no unit", "implausible"))
     with lsl_sender({"name": name, "rate": 100, "labels": [], "factor": 1e-6}):
-        result = flowbsi.run(inlet(name, stop=0.2, unit="V", scale=2, labels=["a", "b", "c"]))
+        result = flowbsi.run(inlet(name, stop=0.2, unit="V", factor=2, labels=["a", "b", "c"]))
     np.testing.assert_allclose(result["eeg"].data[:, 0], 2 * np.arange(20))
     assert result["eeg"].labels == ["a", "b", "c"]
 

@@ -195,7 +195,7 @@ def test_a_whole_cleaning_chain_gives_the_same_bits_whatever_the_step():
     graph = (
         flowbsi.Graph(stop=25).add("eeg", "SimulatedEEG").add("fir", "BandPassFIR").add("slow", "Resample", rate=128)
     )
-    graph.add("bad", "BadChannels", channels=["Cz"]).add("average", "CommonAverage").add(
+    graph.add("bad", "BadChannels", interpolate=["Cz"]).add("average", "CommonAverage").add(
         "asr", "ASR", calibration=15, cutoff=5
     )
     graph = removing(

@@ -24,4 +24,6 @@ class Flow(Block, family="Connectivity"):
         links = connectivity[..., self.band].mean(axis=3) if self.band else connectivity
         links = links * (1 - np.eye(links.shape[1]))
         outflow, inflow = links.sum(axis=1), links.sum(axis=2)
-        return outflow, inflow, (outflow - inflow) / np.where(outflow + inflow == 0, 1, outflow + inflow)
+        # An estimate of transfer entropy can be below 0.
+        out, into = np.maximum(outflow, 0), np.maximum(inflow, 0)
+        return outflow, inflow, (out - into) / np.where(out + into == 0, 1, out + into)

@@ -45,13 +45,26 @@ def conditional_information(x: Array, y: Array, given: Array, neighbours: int) -
     return float(special.digamma(neighbours) - with_x - with_y + alone)
 
 
-class TransferEntropy(Sliding):
+class Pairwise(Sliding):
+    outputs = {"connectivity": Signal}
+    matrix: Signal
+
+    def measure(self, window: Array) -> Array:
+        raise NotImplementedError
+
+    def step(self, signal: Array) -> Array:
+        gap = np.broadcast_to(np.nan, self.matrix.shape)
+        return np.reshape(
+            [gap if each is None else self.measure(each) for each in self.windows(signal)], (-1, *self.matrix.shape)
+        )
+
+
+class TransferEntropy(Pairwise):
     """How much each channel's past tells of each other's present, in nats, whether or not it is linear.
 
     Each value is to × from, and the greatest over the lags. It is slow for many channels or a long window.
     """
 
-    outputs = {"connectivity": Signal}
     lags: list[int] = param([1, 2, 3], "The source's lags to try, in samples.")
     own_past: int = param(1, "The samples of the target's own past that it allows for.", least=1, most=20)
     conditional: bool = param(True, "Allow for the last sample of every other channel too.")
@@ -72,14 +85,7 @@ class TransferEntropy(Sliding):
         # Equal values would have no nearest neighbour.
         self.jitter = 1e-8 * self.run.random().standard_normal((self.length, len(self.wire.labels)))
 
-    def step(self, signal: Array) -> Array:
-        values = [
-            np.full(self.matrix.shape, np.nan) if each is None else self._entropies(each)
-            for each in self.windows(signal)
-        ]
-        return np.reshape(values, (-1, *self.matrix.shape))
-
-    def _entropies(self, window: Array) -> Array:
+    def measure(self, window: Array) -> Array:
         scaled, sizes = standardised(window)
         # (samples, channels, lag), with the present at lag 0.
         past = sliding_window_view(scaled + self.jitter, self.back + 1, axis=0)[:, :, ::-1]
@@ -94,13 +100,12 @@ class TransferEntropy(Sliding):
         return values
 
 
-class Coherence(Sliding):
+class Coherence(Pairwise):
     """Magnitude-squared coherence among the strongest channels or regions, by Welch's method.
 
     Each value is channel × channel × frequency, and 0 for those that are not among the strongest in its window.
     """
 
-    outputs = {"connectivity": Signal}
     strongest: int | None = param(32, "How many to keep, by power. Empty: all.", least=2)
     low: float = param(4, "The lowest frequency.", unit="Hz", least=0)
     high: float = param(45, "The highest frequency.", unit="Hz", above=0)
@@ -118,14 +123,7 @@ class Coherence(Sliding):
         self.need_samples(2 * self.part, "a mean over segments")
         return self.matrix
 
-    def step(self, signal: Array) -> Array:
-        values = [
-            np.full(self.matrix.shape, np.nan) if each is None else self._coherence(each)
-            for each in self.windows(signal)
-        ]
-        return np.reshape(values, (-1, *self.matrix.shape))
-
-    def _coherence(self, window: Array) -> Array:
+    def measure(self, window: Array) -> Array:
         scaled, sizes = standardised(window)
         kept = np.argsort(-sizes, kind="stable")[: self.strongest]
         segments = sliding_window_view(scaled[:, kept], self.part, axis=0)[:: self.part - self.part // 2]

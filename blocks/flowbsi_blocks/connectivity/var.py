@@ -45,7 +45,7 @@ class VARConnectivity(Sliding):
         super().start()
         # Compiles the kernel before the first step.
         GroupLasso(1, 1, False).fit(np.eye(4, 2), 1, 0)
-        self.lasso = GroupLasso(self.tolerance, self.iterations, self.adapt)
+        self.lasso, self.fits = GroupLasso(self.tolerance, self.iterations, self.adapt), 0
 
     def step(self, signal: Array) -> tuple[Array, Array]:
         count = len(self.run.samples(self.rate))
@@ -57,6 +57,13 @@ class VARConnectivity(Sliding):
 
     def _fit(self, window: Array) -> tuple[Array, list[float]]:
         scaled, sizes = standardised(window)
+        if not self.fits % 100 and np.linalg.matrix_rank(scaled, rtol=1e-6) < min(
+            np.count_nonzero(sizes), len(scaled) - 1
+        ):
+            self.run.warn(
+                "Some channels are sums of others, as after a common average, which fakes connections. Leave one out."
+            )
+        self.fits += 1
         order = measures.best_order(scaled, self.order, self.criterion) if self.criterion else self.order
         coefficients, residuals, penalty, converged = self.lasso.fit(scaled, order, self.sparsity)
         root, white, rate = np.nan, np.nan, float(self.wire.rate)

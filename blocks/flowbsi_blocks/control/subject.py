@@ -37,7 +37,7 @@ class SimulatedSubject(Block, family="Control", joins=False, same_shape=True):
 
     inputs = {"signal": Signal, "pulses": Events}
     outputs = {"signal": Signal}
-    artefact: float = param(3000, "The spike's height.", unit="µV", live=True)
+    artifact: float = param(3000, "The spike's height.", unit="µV", live=True)
 
     def prepare(self, signal: Signal, pulses: Events) -> None:
         self.rate = plain(signal).rate
@@ -55,5 +55,5 @@ class SimulatedSubject(Block, family="Control", joins=False, same_shape=True):
         due = self.run.samples(self.rate)
         ages = (np.arange(due.start, due.stop)[:, None] / float(self.rate) - np.array(self.recent)) / _DECAY
         shapes = np.exp(-np.abs(ages)) * np.cos(ages) * ((ages >= 0) & (ages < _OVER))
-        added: Array = signal + np.outer(self.artefact * shapes.sum(axis=1), self.affected)
+        added: Array = signal + np.outer(self.artifact * shapes.sum(axis=1), self.affected)
         return added

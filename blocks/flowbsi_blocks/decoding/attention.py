@@ -46,8 +46,8 @@ class AttentionSwitch(Block, family="Decoding"):
             if len(self.gaps) < _FEWEST:
                 continue
             usual, limit = np.percentile(self.gaps, [50, self.percentile])
-            switch = gap > limit or gap == self.longest
-            if switch or (gap <= usual and due - self.marked >= self.spacing):
+            switch = gap > limit + 1e-6 or gap == self.longest
+            if switch or (gap <= usual + 1e-6 and due - self.marked >= self.spacing):
                 marks.append((due, "switch" if switch else "stay"))
                 self.marked = due
         return marks

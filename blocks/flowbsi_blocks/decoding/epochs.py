@@ -123,6 +123,7 @@ class Epochs(Block, family="Decoding", joins=False):
         return batch
 
     def close(self) -> None:
+        self.run.count("epochs_with_gaps", len(self.waiting))
         if lacking := [name for name in self.layout.wanted if name not in self.layout.seen]:
             self.run.warn(f"The run had no event {' or '.join(lacking)}. It had: {tally(self.layout.seen)}.")
         if self.save and self.run.end:

@@ -1,5 +1,6 @@
 """What all classifiers share: training, cross-validation, the saved model, and its use in a run."""
 
+import hashlib
 import json
 import re
 import warnings
@@ -110,7 +111,7 @@ class Trainable(Block, family="Decoding", trainable=True):
         self._check_classes(classes, Counter(names), layout.seen)
         labels, folds = (
             np.array([classes.index(name) for name in names]),
-            list(validation.splits(sources, self.folds, self.margin)),
+            list(validation.splits(sources, self.folds, margin := max(self.margin, self.apart))),
         )
         labels = self.run.random().permutation(labels) if shuffle else labels
         found = np.empty((len(labels), len(classes)))
@@ -124,7 +125,7 @@ class Trainable(Block, family="Decoding", trainable=True):
             found[test] = special.softmax(self.logits(fitted, data[test]), axis=1)
         report = validation.scores(labels, found, classes, [test for _, test in folds])
         report["validation"] = (
-            "by recording" if len(set(sources)) > 1 else f"in blocks, with a margin of {self.margin} trials"
+            "by recording" if len(set(sources)) > 1 else f"in blocks, with a margin of {margin} trials"
         )
         if shuffle:
             return report
@@ -141,6 +142,7 @@ class Trainable(Block, family="Decoding", trainable=True):
 
     def _trials(self, recordings: list[Path | None]) -> tuple[Layout, Array, list[str], Any]:
         layouts, epochs, sources = list[Layout](), list[Any](), list[int]()
+        homes, self.apart = dict[bytes, int](), 0
         for index, recording in enumerate(recordings):
             [(wire, carried)] = self.run.rehearse(recording)
             layouts.append(layout := layout_of(wire))
@@ -152,6 +154,14 @@ class Trainable(Block, family="Decoding", trainable=True):
                 raise BlockError(
                     f"{recording or 'Its source'} gives no epoch of {wanted}. Its events: {tally(layout.seen)}."
                 )
+            for digest in (
+                hashlib.sha256(each.data.tobytes()).digest() for each in own if np.ptp(each.data, axis=0).any()
+            ):
+                if (first := homes.setdefault(digest, index)) != index:
+                    raise BlockError(f"{recording} has the same data as {recordings[first]}. Name one of them.")
+            onsets, span = np.sort([each.onset for each in own]), float((len(layout.times) - 0.5) / layout.signal.rate)
+            # Epochs that overlap share their noise.
+            self.apart = max(self.apart, int((np.searchsorted(onsets, onsets + span) - np.arange(len(own))).max()) - 1)
             epochs, sources = epochs + own, sources + [index] * len(own)
         for other in layouts[1:]:
             layouts[0].seen.update(other.seen)
@@ -167,7 +177,7 @@ class Trainable(Block, family="Decoding", trainable=True):
     def _tuned(self, data: Array, labels: Any, sources: Any, what: str) -> tuple[Arrays, float]:
         """An inner cross-validation chooses the hyperparameter, and how sure the model may be."""
         logits, tested = list[Any](), list[Any]()
-        inner = validation.splits(sources, _INNER_FOLDS, min(self.margin, len(labels) // 12))
+        inner = validation.splits(sources, _INNER_FOLDS, max(min(self.margin, len(labels) // 12), self.apart))
         for train, test in inner if len(self.grid) > 1 else ():
             if np.bincount(labels[train], minlength=labels.max() + 1).min() >= 2:
                 logits.append(

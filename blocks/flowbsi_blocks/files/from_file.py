@@ -73,6 +73,9 @@ class Player(Block, family="Sources"):
         events = Events(delay=recording.event_delay)
         return events if self.alone else (signal, events)
 
+    def further_files(self) -> list[Path]:
+        return self.recording.parts if hasattr(self, "recording") else []
+
     def start(self) -> None:
         self.events = deque(sorted(self.recording.events, key=lambda event: event[0]))
         self.chunks = self.recording.chunks()

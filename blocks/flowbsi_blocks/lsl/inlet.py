@@ -30,7 +30,7 @@ class LSLInlet(LiveSource):
     host: str = param("", "The computer that sends it.")
     markers: str = param("", f'A marker stream for the events output. Empty: "NAME{COMPANION}", if it is there.')
     unit: Voltage | None = param(None, "The unit of its EEG, where the stream gives none or a wrong one.")
-    scale: float = param(1, "A factor for every value, as for a device that sends raw counts.")
+    factor: float = param(1, "What to multiply every value by, as for a device that sends raw counts.")
     rate: float | None = param(
         None, "The rate to expect; 0 for markers. It lets you edit with the stream off.", unit="Hz", least=0, most=1e6
     )
@@ -85,7 +85,7 @@ class LSLInlet(LiveSource):
             notes.append("The stream's labels are not those expected. Its own are used.")
         for note in notes:
             self.run.warn(note)
-        self.factors = None if (factors * self.scale == 1).all() else factors * self.scale
+        self.factors = None if (factors * self.factor == 1).all() else factors * self.factor
         return self.describe(signal)
 
     def start(self) -> None:

@@ -34,12 +34,12 @@ class BadChannels(Block, family="Separation"):
     window: float = param(
         2, "The data of each judgement. Three of the last five condemn.", unit="s", least=0.2, most=60
     )
-    channels: list[str | int] = param([], "Always interpolate these.", channels=True, live=True)
+    interpolate: list[str | int] = param([], "Channels that count as bad whatever they hold.", channels=True, live=True)
 
     def prepare(self, signal: Signal) -> tuple[Signal, Events]:
         check_input(signal)
         self.wire, (self.placed, places) = signal, placing.of_signal(signal, 6)
-        self.rays, named = unit(places - template()["centre"]), signal.find(self.channels, "channels")
+        self.rays, named = unit(places - template()["centre"]), signal.find(self.interpolate, "interpolate")
         self.named = np.isin(self.placed, named)
         if lost := [signal.labels[index] for index in named if index not in self.placed]:
             self.run.warn(f"It cannot place {', '.join(lost)}, and so cannot interpolate there.")

@@ -23,7 +23,7 @@ def with_data(samples: Array) -> Array:
 
 class Calibrated(Block, family="Separation"):
     inputs = {"signal": Signal}
-    calibration: float | Path = param(60, CALIBRATION, reads=FORMATS)
+    calibration: float | Path = param(60, CALIBRATION, unit="s", reads=FORMATS)
 
     def plan_calibration(self, signal: Signal, needed: float) -> None:
         """In `prepare`. `needed` is in seconds."""
@@ -38,6 +38,9 @@ class Calibrated(Block, family="Separation"):
         else:
             self._check_length(self.calibration)
             check_memory(4 * self.calibration * float(signal.rate) * len(signal.labels), "calibration", "Shorten it.")
+
+    def further_files(self) -> list[Path]:
+        return open_recording(self.calibration, Options()).parts if isinstance(self.calibration, Path) else []
 
     def start(self) -> None:
         self.gathered: list[Array] | None = None if isinstance(self.calibration, Path) else []

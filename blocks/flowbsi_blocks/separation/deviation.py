@@ -20,7 +20,7 @@ class ModelDeviation(Fitted):
     """
 
     outputs = {"deviation": Signal}
-    calibration: float | Path = param(90, CALIBRATION, reads=FORMATS)
+    calibration: float | Path = param(90, CALIBRATION, unit="s", reads=FORMATS)
     window: float = param(90, "How much of the past each value covers.", unit="s", least=1, most=3600)
     hop: float = param(1, "The time between values.", unit="s", least=0.05, most=3600)
     divisor: Literal["total", "covariance"] = param(

@@ -49,7 +49,9 @@ def read(path: Path, options: Options) -> Recording:
         positions=_positions(places, _text(info.get("nosedir")) if isinstance(info, dict) else ""),
     )
     events = _events(_records(eeg.get("event")), rate, samples, notes)
-    return Recording(signal, samples, lambda: _chunks(data, shape[0]), events, notes)
+    return Recording(
+        signal, samples, lambda: _chunks(data, shape[0]), events, notes, parts=[data] if isinstance(data, Path) else []
+    )
 
 
 def read_ica(path: Path) -> tuple[list[str], Array]:

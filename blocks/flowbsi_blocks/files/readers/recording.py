@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
@@ -46,6 +47,8 @@ class Recording:
     trigger: tuple[int, int] | None = None
     #: For a file with time stamps: those of its samples.
     clock: Clock | None = None
+    #: The other files that it is read from.
+    parts: list[Path] = field(default_factory=list)
 
     def fill(self, gaps: list[tuple[int, int]]) -> None:
         """Put NaN where samples are missing. A gap is the count of stored samples before it, and its length."""

@@ -60,9 +60,10 @@ def read(path: Path, options: Options) -> Recording:
     events = list(zip((marks.onset - raw.first_time).tolist(), map(str, marks.description), strict=True))
     stims = [index for index, kind in enumerate(signal.types) if kind == "stim"]
     trigger = next((i for i in stims if signal.labels[i] in ("STI101", "STI 014")), stims[0] if stims else None)
-    return Recording(
-        signal, int(raw.n_times), chunks, list(events), notes, trigger=None if trigger is None else (trigger, -1)
-    )
+    named = re.findall(r"(?m)^MarkerFile\s*=\s*(.*\S)", path.read_text("utf-8", "replace")) if brainvision else []
+    parts = [Path(name) for name in raw.filenames] + [path.parent / name for name in named]
+    codes = None if trigger is None else (trigger, -1)
+    return Recording(signal, int(raw.n_times), chunks, list(events), notes, trigger=codes, parts=parts)
 
 
 def _cut_short(path: Path, raw: Any) -> list[str]:
