@@ -8,12 +8,12 @@ from pathlib import Path
 import common
 import mne
 import numpy as np
-from plain_peb import Plain, auc, balanced_auc, cap, planted, sources_of
+from plain_peb import PAPER, Plain, auc, balanced_auc, cap, planted, sources_of
 from PySide6.QtWidgets import QApplication
 from subject import make_subject
 
 import flowbsi
-from flowbsi_blocks.imaging import dictionary
+from flowbsi_blocks.imaging import dictionary, planting
 from flowbsi_blocks.imaging.anatomy import read_forward
 from flowbsi_blocks.imaging.bsbl import Solver
 from flowbsi_blocks.imaging.head import Head
@@ -34,15 +34,17 @@ def paint(turn: float) -> None:
 
 head, cortex = cap()
 met, solver = [], Solver(cortex, np.zeros((64, 0)), np.ones(64))
-for steady in (True, False):
-    cases = [planted(head, cortex, np.random.default_rng(seed), steady) for seed in range(200)]
+for name, steady, centres, target in (
+    ("the paper's placement", True, planting.centres(PAPER), 0.95),
+    ("steady patches anywhere", True, None, 0.9),
+    ("anywhere, with their own courses", False, None, 0.9),
+):
+    cases = [planted(head, np.random.default_rng(seed), steady, centres=centres) for seed in range(200)]
     found = [[(sources_of(solver.fit(y, prune), cortex), on) for y, on, _ in cases] for prune in (False, True)]
     one, two = (np.mean([auc(*each) for each in stage]) for stage in found)
     balanced = np.mean([balanced_auc(*each, head) for each in found[1]])
     figure = f"{two:.3f}; balanced {balanced:.3f}; stage one {one:.3f}"
-    met.append(
-        common.verdict(f"AUC, {'steady patches' if steady else 'their own courses'}", figure, "0.90", two >= 0.9)
-    )
+    met.append(common.verdict(f"AUC, {name}", figure, f"{target:.2f}", (balanced if centres else two) >= target))
 
 windows, plain = [y for y, _, _ in cases[:20]], Plain(cortex, np.zeros((64, 0)))
 ours, theirs = common.best_of(
@@ -57,7 +59,9 @@ with tempfile.TemporaryDirectory() as folder, mne.use_log_level("error"):
     own = read_forward(Path(folder) / "sub-fwd.fif")
     sphere = Head(head.electrodes, own.surface, False, own.lead)
     parts = dictionary.cortex(sphere, dictionary.patches(own.surface, 490))
-    window, _, variance = planted(sphere, parts, np.random.default_rng(0), False)
+    random = np.random.default_rng(0)
+    window = parts.lead[:, random.choice(parts.lead.shape[1], 4)] @ random.normal(size=(4, 10))
+    window += random.normal(0, (variance := np.mean(window**2) / 10**0.4) ** 0.5, window.shape)
     evoked = mne.EvokedArray(window / 1e6, info).set_eeg_reference(projection=True)
     noise = mne.make_ad_hoc_cov(info, {"eeg": variance**0.5 / 1e6})
     on_sphere = Solver(parts, np.zeros((64, 0)), np.ones(64))

@@ -76,7 +76,7 @@ class Plan:
         self.problems += file_problems(self.nodes.values(), editing=mode == "edit")
         complete = self._propagate()
         named = [value for node in self.nodes.values() for value in node.values.values() if isinstance(value, Path)]
-        self._stamps = {file: stamp(file) for file in [*named, *self.flat.subgraph_files]}
+        self._stamps = {file: stamp(file) for file in [*named, *(file for _, file in self.files_read())]}
         self.schedule: Schedule | None = None
         if complete and not self.errors:
             self.schedule = Schedule(self.nodes, self.clock, graph)

@@ -3,9 +3,12 @@
 import numpy as np
 from scipy import linalg, spatial, stats
 
-from flowbsi_blocks.imaging import dictionary, placing
+from flowbsi_blocks.imaging import dictionary, placing, planting
 from flowbsi_blocks.imaging.head import Head, template_surface
 from flowbsi_blocks.signal.dsp.montage import LABELS
+
+#: Where 3.3.1 has its patches.
+PAPER = ["rostralmiddlefrontal-rh", "caudalmiddlefrontal-lh", "inferiorparietal-lh", "inferiorparietal-rh"]
 
 
 def cap(count=64):
@@ -17,6 +20,7 @@ class Plain:
     def __init__(self, cortex, maps):
         self.basis = linalg.null_space(np.ones((1, len(cortex.lead)))).T
         lead, self.spread, self.groups = self.basis @ cortex.lead, self.basis @ cortex.spread, cortex.groups
+        self.blur = cortex.blur
         own = [self.groups == group for group in range(self.groups.max() + 1)]
         self.parts = [self.spread[:, each] @ lead[:, each].T for each in own]
         self.strengths, self.axes = np.linalg.eigh(sum(self.parts))
@@ -45,24 +49,25 @@ class Plain:
                 break
             z = inverse @ y
             scales *= [np.sqrt(np.sum(z * (k @ z)) / y.shape[1] / np.sum(inverse * k)) for k in self.parts]
-        return (self.spread.T @ inverse @ y) * np.where(self.groups < 0, 0, scales[self.groups])[:, None], noise, -cost
+        sources = (self.spread.T @ inverse @ y) * np.where(self.groups < 0, 0, scales[self.groups])[:, None]
+        return self.blur @ sources, noise, -cost
 
 
-def planted(head, cortex, random, steady, snr=4):
-    """Ten samples of four Gaussian patches, steady or each with its own course. Also the vertices and the noise."""
-    patches = np.zeros((len(head.surface.vertices), 4))
-    for column, group in enumerate(random.choice(cortex.groups.max() + 1, 4, replace=False)):
-        offsets = head.surface.vertices[cortex.groups == group] - head.surface.vertices[cortex.groups == group].mean(
-            axis=0
-        )
-        patches[cortex.groups == group, column] = np.exp(-np.sum(offsets**2, axis=1) / 2 / 8**2)
-    clean = cortex.lead @ patches @ (np.ones((4, 10)) if steady else random.normal(size=(4, 10)))
+def planted(head, random, steady, snr=4, centres=None):
+    """Ten samples of four Gaussian patches of 5 cm², steady or each with its own course; the vertices; the noise.
+
+    They lie around any vertex of the cortex, with no regard to the solver's groups.
+    """
+    centres = centres or random.choice(np.flatnonzero(head.surface.regions != ""), 4, replace=False)
+    patches = np.array([planting.patch(centre, 5) for centre in centres]).T
+    clean = dictionary.gain_matrix(head) @ patches @ (np.ones((4, 10)) if steady else random.normal(size=(4, 10)))
     noise = np.mean(clean**2) / 10 ** (snr / 10)
     return clean + random.normal(0, np.sqrt(noise), clean.shape), patches.any(axis=1), noise
 
 
 def sources_of(fit, cortex):
-    return cortex.spread.T @ fit.weighted * np.where(cortex.groups < 0, 0, fit.scales[cortex.groups])[:, None]
+    scales = np.where(cortex.groups < 0, 0, fit.scales[cortex.groups])
+    return cortex.blur @ (cortex.spread.T @ fit.weighted * scales[:, None])
 
 
 def balanced_auc(sources, active, head):

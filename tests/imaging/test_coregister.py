@@ -7,6 +7,7 @@ from plain_peb import cap
 from scipy.spatial.transform import Rotation
 
 import flowbsi
+from flowbsi_blocks.imaging.dictionary import gain_matrix
 from flowbsi_blocks.imaging.electrodes import read_positions
 from flowbsi_blocks.imaging.head import template
 from flowbsi_blocks.signal.dsp.montage import LABELS
@@ -27,7 +28,7 @@ def places(*arguments, **params):
 
 
 def test_the_lead_field_is_like_a_spheres_in_shape_and_size_and_patches_peak_above_themselves():
-    head, cortex = cap()
+    head, _ = cap()
     info = mne.create_info(list(LABELS[:64]), 100, "eeg")
     positions = dict(zip(info.ch_names, head.electrodes / 1000, strict=True))
     info.set_montage(mne.channels.make_dig_montage(positions, coord_frame="head"))
@@ -39,11 +40,11 @@ def test_the_lead_field_is_like_a_spheres_in_shape_and_size_and_patches_peak_abo
         )
         sphere = mne.make_sphere_model(template()["centre"] / 1000, 0.095)
         free = mne.make_forward_solution(info, None, space, sphere, meg=False)["sol"]["data"].reshape(64, -1, 3)
-    theirs, ours = (free * head.surface.normals[chosen]).sum(axis=2) / 1000, cortex.lead[:, chosen]
+    theirs, ours = (free * head.surface.normals[chosen]).sum(axis=2) / 1000, gain_matrix(head)[:, chosen]
     assert np.median([np.corrcoef(a, b)[0, 1] for a, b in zip(ours.T, theirs.T, strict=True)]) > 0.97
     assert 0.5 < np.median(ours.std(axis=0) / theirs.std(axis=0)) < 2
     for region, near in (("lateraloccipital-lh", ("O1", "PO7")), ("precentral-rh", ("C4", "FC4"))):
-        assert LABELS[np.square(cortex.lead[:, head.surface.regions == region]).sum(axis=1).argmax()] in near
+        assert LABELS[np.square(gain_matrix(head)[:, head.surface.regions == region]).sum(axis=1).argmax()] in near
     assert len(head.surface.region_names()) == 68
 
 

@@ -13,6 +13,7 @@ from subject import make_subject
 
 import flowbsi
 from flowbsi_blocks.imaging import dictionary
+from flowbsi_blocks.imaging.dictionary import gain_matrix
 from flowbsi_blocks.imaging.head import template
 from flowbsi_blocks.signal.dsp.montage import LABELS
 from support import noise, on_time, play, refusal
@@ -80,15 +81,15 @@ def test_lcmv_equals_mnes(subject, orientation, gain):
 
 @pytest.mark.parametrize("tuning", ["gcv", "evidence"])
 def test_cloreta_solves_its_normal_equations_at_the_best_lambda(tuning):
-    head, cortex = cap(32)
-    data = noise(11, 32) / 5 + noise(11, 40) @ cortex.lead[:, ::129].T
+    head, _ = cap(32)
+    data = noise(11, 32) / 5 + noise(11, 40) @ gain_matrix(head)[:, ::129].T
     outputs = ["peb.sources", "peb.regularization", "peb.regions", "peb.power"]
     result = imaged(
         play(data, labels=LABELS[:32]), "in.signal", outputs, block="CLORETA", tuning=tuning, average="median"
     )
     sources, ridge = on_time(result["peb.sources"])[1:11].T, result["peb.regularization"].data[1, 0]
     basis, rough = linalg.null_space(np.ones((1, 32))).T, dictionary.roughness(head.surface)
-    lead, y = basis @ cortex.lead, basis @ data[1:].T
+    lead, y = basis @ gain_matrix(head), basis @ data[1:].T
     on, depth = head.surface.regions != "", np.linalg.norm(lead, axis=0) ** 0.5
     half = spsolve(rough.T.tocsc(), (lead / np.where(on, depth, 1)).T)
     gram = half.T @ half

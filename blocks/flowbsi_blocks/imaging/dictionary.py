@@ -19,8 +19,8 @@ _FALL = 1.5
 _MUSCLES, _MUSCLE_DEPTH = ("AF7", "AF8", "FT7", "FT8", "T7", "T8", "TP9", "TP10", "PO9", "PO10", "Iz"), 10
 #: The first so many artefacts are the eyes'.
 EYES = 4
-#: The share of a patch's variance that its vertices have in common; and the ridge of LORETA's Laplacian.
-_COMMON, _RIDGE = 0.8, 0.1
+#: The ridge of LORETA's Laplacian.
+_RIDGE = 0.1
 
 
 class Artefacts(NamedTuple):
@@ -32,11 +32,13 @@ class Artefacts(NamedTuple):
 
 
 class Cortex(NamedTuple):
-    #: (electrodes, sources), and that times the prior covariance of the sources.
+    #: (electrodes, sources): the fields of the sources after `blur`, and that times their prior covariance.
     lead: Array
     spread: Array
     #: Each source's group, or -1 on the medial wall.
     groups: Any
+    #: (sources, sources), sparse: from these sources to the currents at the vertices.
+    blur: Any = None
 
 
 def without_mean(good: Array) -> Array:
@@ -72,20 +74,26 @@ def gain_matrix(head: Head) -> Array:
 
 
 def cortex(head: Head, groups: Any) -> Cortex:
-    """A group's prior is a common course, plus the inverse of its squared graph Laplacian with a ridge.
+    """A group's prior is the inverse of its squared graph Laplacian with a ridge, blurred over its borders.
 
     It is divided by the RMS that it gives on the scalp, which goes half of the way to making depth count for nothing.
     """
     flat, links = gain_matrix(head), neighbours(head.surface.triangles, len(groups))
+    # Real sources do not keep to the groups: without the blur, pruning cuts off what lies across a border.
+    inside = sparse.diags_array((groups >= 0).astype(float))
+    near = inside @ (links + sparse.eye_array(len(groups))) @ inside
+    mean = sparse.diags_array(1 / np.maximum(near.sum(axis=1), 1)) @ near
+    blur = sparse.kron(mean @ mean, sparse.eye_array(flat.shape[1] // len(groups)), "csr")
+    flat = np.ascontiguousarray(flat @ blur)
     lead = flat.reshape(len(flat), len(groups), -1)
     spread = np.zeros(lead.shape)
     for group in range(groups.max() + 1):
         members = np.flatnonzero(groups == group)
         laplacian = csgraph.laplacian(links[members][:, members].toarray())
         smooth = np.linalg.inv(laplacian @ laplacian + np.eye(len(members)))
-        part = (_COMMON + (1 - _COMMON) * smooth / smooth.diagonal().mean()) @ lead[:, members]
+        part = smooth / smooth.diagonal().mean() @ lead[:, members]
         spread[:, members] = part / np.sqrt(np.vdot(part, lead[:, members]) / len(lead))
-    return Cortex(flat, spread.reshape(flat.shape), np.repeat(groups, lead.shape[2]))
+    return Cortex(flat, spread.reshape(flat.shape), np.repeat(groups, lead.shape[2]), blur)
 
 
 def roughness(surface: Surface) -> Any:

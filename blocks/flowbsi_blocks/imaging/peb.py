@@ -75,8 +75,9 @@ class PEBPlus(Inverse):
             seen = data[:, -len(eyes) :] @ eyes
             self.blinks += seen / np.linalg.norm(seen) * min(eyes.mean(), _LARGE_BLINK) ** 2
             self.shapes[:, 0] = self.blinks / np.abs(self.blinks).max()
+        unblurred = (newest @ self.cortex.spread) * patches[self.cortex.groups]
         return (
-            (newest @ self.cortex.spread) * patches[self.cortex.groups],
+            np.ascontiguousarray((self.cortex.blur @ unblurred.T).T),
             cleaned,
             artefacts,
             np.array([[fit.noise]]),
