@@ -39,7 +39,9 @@ def closed_loop(folder: Path) -> tuple[np.ndarray, np.ndarray, int]:
         graph.add("trigger", "TMSTrigger", min_interval=0.15)
         graph.add("out", "ToPulsePal", device=pal.path, min_interval=0.1)
         graph.connect("eeg.signal", "trigger", "out").save(folder / "g.json")
-        with subprocess.Popen([sys.executable, "-m", "flowbsi", "run", folder / "g.json", "--arm"]) as engine:
+        with subprocess.Popen(
+            [sys.executable, "-m", "flowbsi", "run", folder / "g.json", "--arm"], stdout=sys.stderr
+        ) as engine:
             outlet.wait_for_consumers(60)
             start, shift = time.perf_counter() + 0.5, pylsl.local_clock() - time.perf_counter()
             for first in range(0, (SECONDS + 1) * RATE, CHUNK):
