@@ -48,7 +48,7 @@ def test_the_alertness_example_rises_when_the_subject_grows_drowsy():
 def test_amica_with_three_models_finds_the_three_segments_and_its_saved_model_does_too():
     data = switching(128 * 180, np.random.default_rng(1), SETS)[0]
     found = flowbsi.Graph().add("in", "FromFile", path=write_set("all.set", data, 128))
-    found.add("it", "AMICA", calibration="all.set", samples=9000, iterations=60, save="m.npz").connect(
+    found.add("it", "AMICA", calibration="all.set", samples=9000, iterations=20, save="m.npz").connect(
         "in.signal", "it"
     )
     run, seen = flowbsi.Run(found), set()
@@ -57,13 +57,32 @@ def test_amica_with_three_models_finds_the_three_segments_and_its_saved_model_do
     middles = result.data[np.searchsorted(result.times, np.add.outer([0, 180, 360], np.arange(2, 179)))]
     assert sorted(middles.mean(axis=1).argmax(axis=1)) == [0, 1, 2]
     assert middles.max(axis=2).min() > 0.8
-    assert "fits, iteration 30 of 60" in seen
+    assert "fits, iteration 10 of 20" in seen
     labels = [f"Ch{number + 1}" for number in range(16)]
     again = (
         play(data.astype("f4")[:2000], 128, labels=labels).add("it", "AMICA", model="m.npz").connect("in.signal", "it")
     )
     np.testing.assert_allclose(flowbsi.run(again)["it"].data[1:], result.data[1:154], atol=1e-9)
     assert "holds a model of AMICA" in refusal(graph("ModelDeviation", data, model="m.npz"))
+
+
+@pytest.mark.parametrize(("draw", "seed"), [(1, 0), (1, 1), (8, 1)])
+def test_amica_unmixes_each_segment_by_a_model_of_its_own_whatever_the_seed(draw, seed):
+    """From jamica's own start, each of these ends with two segments in one model."""
+    data, mixings = switching(128 * 180, np.random.default_rng(draw), SETS)
+    fitted = AMICA(samples=9000, iterations=10).fit(data, seed, print)
+    errors = [[crosstalk(weights @ fitted["whitening"], each) for weights in fitted["weights"]] for each in mixings]
+    assert np.min(errors, axis=1).max() < 0.05
+    assert fitted["priors"] == pytest.approx([1 / 3] * 3, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [noise(1500, 1) * [1, 2], noise(1500, 3) * (np.arange(1500)[:, None] > [-1, -1, 700]), noise(100, 2)],
+    ids=["rank 1", "a channel that wakes", "fewer stretches than models"],
+)
+def test_amica_gives_finite_likelihoods_for_data_that_hold_too_little(data):
+    assert np.isfinite(log_likelihoods(AMICA(iterations=10).fit(data, 0, print), data)).all()
 
 
 def test_the_live_probabilities_are_those_of_the_fit(monkeypatch):

@@ -1,13 +1,14 @@
 import logging
 import threading
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from flowbsi import BlockError, Signal, param
 from flowbsi_blocks.arrays import Array
-from flowbsi_blocks.separation import subspace
+from flowbsi_blocks.separation import states, subspace
 from flowbsi_blocks.separation.fitting import Arrays, Fitted
 
 _HOP = 0.1
@@ -23,6 +24,21 @@ def log_likelihoods(fitted: Arrays, samples: Array) -> Array:
         densities = np.logaddexp.reduce(logs - np.abs((sources[:, None] - places) / scales) ** shapes, axis=1)
         each = np.log(fitted["priors"]) + np.linalg.slogdet(fitted["weights"])[1]
     return np.asarray(each[:, None] + densities.sum(axis=2))
+
+
+def _solve(white: Array, models: int, iterations: int, seed: int, tell: Callable[[str], None]) -> Any:
+    import jamica
+
+    unmixings, shares = states.first_models(white, models, seed, tell)
+
+    class Started(jamica.Amica):  # type: ignore[misc]
+        def _initialize_params(self, *arguments: Any, **named: Any) -> tuple[Array, ...]:
+            """jamica 0.3 takes a start for a single model only."""
+            _, _, *densities, centres, _ = super()._initialize_params(*arguments, **named)
+            return unmixings, np.linalg.inv(unmixings), *densities, centres, shares
+
+    settings = jamica.AmicaConfig(num_models=models, max_iter=iterations, newt_start=10, min_dll=1e-6)
+    return Started(settings, random_state=seed).fit(white.T)
 
 
 class AMICA(Fitted):
@@ -65,8 +81,6 @@ class AMICA(Fitted):
         return self.each_hop(signal, self.width)
 
     def fit(self, samples: Array, seed: int, tell: Callable[[str], None]) -> Arrays:
-        import jamica
-
         samples = samples[np.linspace(0, len(samples) - 1, min(len(samples), self.samples)).astype(int)]
         sizes, axes = subspace.principal(samples, self.components)
         mean, whitening, ours = samples.mean(axis=0), (axes / sizes).T, threading.get_ident()
@@ -81,8 +95,7 @@ class AMICA(Fitted):
         log.setLevel(logging.INFO)
         log.addFilter(listen)
         try:
-            settings = jamica.AmicaConfig(num_models=self.models, max_iter=self.iterations, newt_start=10, min_dll=1e-6)
-            found = jamica.Amica(settings, random_state=seed).fit(whitening @ (samples - mean).T)
+            found = _solve((samples - mean) @ whitening.T, self.models, self.iterations, seed, tell)
         finally:
             log.removeFilter(listen)
         order = np.argsort(-np.asarray(found.gm_), kind="stable")
