@@ -31,8 +31,8 @@ def _solve(white: Array, models: int, iterations: int, seed: int, tell: Callable
 
     unmixings, shares = states.first_models(white, models, seed, tell)
 
-    class Started(jamica.Amica):  # type: ignore[misc]
-        def _initialize_params(self, *arguments: Any, **named: Any) -> tuple[Array, ...]:
+    class Started(jamica.Amica):
+        def _initialize_params(self, *arguments: Any, **named: Any) -> Any:
             """jamica 0.3 takes a start for a single model only."""
             _, _, *densities, centres, _ = super()._initialize_params(*arguments, **named)
             return unmixings, np.linalg.inv(unmixings), *densities, centres, shares

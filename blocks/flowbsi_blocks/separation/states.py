@@ -20,7 +20,7 @@ def first_models(white: Array, count: int, seed: int, tell: Callable[[str], None
     random, dims = np.random.default_rng(seed), white.shape[1]
     stretches = np.array_split(white, np.clip(len(white) // _STRETCH, count, _MOST_STRETCHES))
     each = np.array([stretch.T @ stretch / len(stretch) for stretch in stretches])
-    tries = (_sort(each, random.choice(len(each), count, replace=False)) for _ in range(_TRIES))
+    tries = (_sort(each, count, random) for _ in range(_TRIES))
     _, covariances, members = min(tries, key=lambda found: found[0])
     unmixings = np.linalg.inv(np.linalg.cholesky(covariances))
     for state, own in enumerate(members):
@@ -33,16 +33,16 @@ def first_models(white: Array, count: int, seed: int, tell: Callable[[str], None
     return unmixings, sizes / sizes.sum()
 
 
-def _sort(each: Array, firsts: Array) -> tuple[float, Array, Array]:
+def _sort(each: Array, count: int, random: np.random.Generator) -> tuple[float, Array, Array]:
     """K-means with a Gaussian's likelihood for a distance: the cost, the states' covariances, and their stretches."""
     flat, identity = each.reshape(len(each), -1), np.eye(each.shape[1])
-    members = np.arange(len(each)) == firsts[:, None]
+    members = np.arange(len(each)) == random.choice(len(each), (count, 1), replace=False)
     for _ in range(_ROUNDS):
         # A trace of the whole keeps a small or an empty state's covariance invertible.
         sums = (members @ flat).reshape(-1, *identity.shape) + 0.01 * identity
         centres = sums / (members.sum(axis=1) + 0.01)[:, None, None]
-        costs = np.linalg.inv(centres).reshape(len(firsts), -1) @ flat.T + np.linalg.slogdet(centres)[1][:, None]
-        before, members = members, costs.argmin(axis=0) == np.arange(len(firsts))[:, None]
+        costs = np.linalg.inv(centres).reshape(count, -1) @ flat.T + np.linalg.slogdet(centres)[1][:, None]
+        before, members = members, costs.argmin(axis=0) == np.arange(count)[:, None]
         if (members == before).all():
             break
     return costs.min(axis=0).sum(), centres, members
