@@ -20,10 +20,11 @@ class Plain:
     def __init__(self, cortex, maps):
         self.basis = linalg.null_space(np.ones((1, len(cortex.lead)))).T
         lead, self.spread, self.groups = self.basis @ cortex.lead, self.basis @ cortex.spread, cortex.groups
-        self.blur = cortex.blur
+        self.blur, self.sharing = cortex.blur, cortex.sharing.toarray()
         own = [self.groups == group for group in range(self.groups.max() + 1)]
         self.parts = [self.spread[:, each] @ lead[:, each].T for each in own]
         self.strengths, self.axes = np.linalg.eigh(sum(self.parts))
+        self.parts = list(np.tensordot(self.sharing, self.parts, 1))
         self.parts += [np.outer(each, each) for each in (self.basis @ maps).T]
 
     def __call__(self, data):
@@ -40,15 +41,16 @@ class Plain:
                 break
             noise = max(noise * np.sum(powers / psi**2) / np.sum(1 / psi), unit / 1e4)
             scale *= np.sum(powers * s / psi**2) / np.sum(s / psi)
-        scales, cost = np.full(len(self.parts), scale), np.inf
-        for turn in range(31):
+        scales = np.full(len(self.parts), scale)
+        for turn in range(16):
             covariance = noise * np.eye(len(y)) + sum(a * b for a, b in zip(scales, self.parts, strict=True))
             inverse = np.linalg.inv(covariance)
-            before, cost = cost, (np.linalg.slogdet(covariance)[1] + np.trace(y.T @ inverse @ y) / y.shape[1]) / 2
-            if before - cost < 0.1 or turn == 30:
+            cost = (np.linalg.slogdet(covariance)[1] + np.trace(y.T @ inverse @ y) / y.shape[1]) / 2
+            if turn == 15:
                 break
             z = inverse @ y
             scales *= [np.sqrt(np.sum(z * (k @ z)) / y.shape[1] / np.sum(inverse * k)) for k in self.parts]
+        scales = scales[: len(self.sharing)] @ self.sharing
         sources = (self.spread.T @ inverse @ y) * np.where(self.groups < 0, 0, scales[self.groups])[:, None]
         return self.blur @ sources, noise, -cost
 

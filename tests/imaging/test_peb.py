@@ -133,7 +133,8 @@ def test_blinks_are_taken_out_and_the_evidence_favours_the_artefact_model(record
 
 def test_a_users_own_map_takes_out_an_artefact_that_the_dictionary_lacks(model):
     head = model[0]
-    shape, pulse = np.sin(np.arange(21.0) ** 2), 200 * np.sin(np.arange(100) / 5)
+    # Smooth from left to right, as the heart's field is: without its map it passes for brain.
+    shape, pulse = head.electrodes[:21, 0] / 80, 200 * np.sin(np.arange(100) / 5)
     brain = np.outer(np.cos(np.arange(100) / 3), 100 * gain_matrix(head)[:21, 3000]) + noise(100, 21) / 20
     rows = [f"{label.upper()};{value:.4f}".replace(".", ",") for label, value in zip(LABELS, shape, strict=False)]
     Path("maps.csv").write_text("\n".join(["channel;=pulse", *rows[::-1], "M1;0"]))
@@ -145,7 +146,8 @@ def test_a_users_own_map_takes_out_an_artefact_that_the_dictionary_lacks(model):
 
     share, result = left(maps="maps.csv")
     assert share < 0.1 < left()[0]
-    assert "=pulse" in result["peb.artifacts"].labels
+    found = result["peb.artifacts"]
+    assert np.corrcoef(found.data[20:, found.labels.index("=pulse")], pulse[11:])[0, 1] > 0.99
     for lines, why in (
         (["channel;a", *rows[1:]], "no row for Fp1"),
         (rows, "must give each map a name"),
@@ -155,3 +157,16 @@ def test_a_users_own_map_takes_out_an_artefact_that_the_dictionary_lacks(model):
         Path("maps.csv").write_text("\n".join(lines))
         with pytest.raises(flowbsi.GraphError, match=why):
             left(maps="maps.csv")
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_large_artefact_that_stage_one_takes_for_noise_is_taken_out(model, seed):
+    """A map of the user's, or a single channel."""
+    random = np.random.default_rng(seed)
+    shape = random.uniform(-1, 1, 21) if seed % 2 else np.eye(21)[random.integers(21)]
+    artefact = np.outer(500 * np.sign(np.cos(np.arange(100) / 5)), shape)
+    brain = np.outer(np.cos(np.arange(100) / 3), 100 * gain_matrix(model[0])[:21, 3000]) + noise(100, 21) / 20
+    Path("maps.csv").write_text("\n".join(["channel,pulse", *map("{},{}".format, LABELS, shape)]))
+    graph = play(brain + artefact, 250, labels=LABELS[:21])
+    cleaned = imaged(graph, "in.signal", ["peb.cleaned"], maps="maps.csv" if seed % 2 else None)["peb.cleaned"]
+    assert np.std(cleaned.data[20:] - brain[11:]) < 0.1 * np.std(artefact)

@@ -9,8 +9,8 @@ from flowbsi_blocks.arrays import Array
 from flowbsi_blocks.compiling import compiled
 from flowbsi_blocks.imaging.dictionary import Cortex, without_mean
 
-#: A stage ends when the log evidence gains less than this, or after so many rounds, which bounds a window's time.
-TOLERANCE, MOST_ROUNDS = 0.1, 30
+#: Stage two takes them all: while a large artefact's scale is still small, the evidence hardly shows that it grows.
+ROUNDS = 15
 #: The least share of the data's power that is taken for noise, so that data of low rank stays solvable.
 LEAST_NOISE = 1e-4
 
@@ -54,6 +54,9 @@ class Solver:
         for group in range(self.groups):
             own = np.flatnonzero(cortex.groups == group)
             self.parts[group] = (spread[:, own] @ lead[:, own].T).take(self.lower)
+        self.received = None
+        if cortex.sharing is not None:
+            self.parts[: self.groups], self.received = cortex.sharing @ self.parts[: self.groups], cortex.sharing.T
         for index, each in enumerate(maps.T):
             self.set_map(index, each)
         self.twice = (2 - np.eye(self.rank)).take(self.lower).astype("f4")
@@ -63,14 +66,14 @@ class Solver:
     def set_map(self, index: int, values: Array) -> None:
         self.parts[self.groups + index] = np.outer(projected := self.basis @ values, projected).take(self.lower)
 
-    def fit(self, data: Array, prune: bool, tolerance: float = TOLERANCE, rounds: int = MOST_ROUNDS) -> Fit:
-        """`data` is (electrodes, samples), and finite."""
+    def fit(self, data: Array, prune: bool, tolerance: float = -np.inf, rounds: int = ROUNDS) -> Fit:
+        """`data` is (electrodes, samples), and finite. A gain in log evidence under `tolerance` ends it early."""
         y = self.basis @ data
         if not (size := float(np.sqrt(np.square(y).mean()))):
             return Fit(0.0, np.zeros(len(self.parts)), np.nan, np.zeros(data.shape))
         y /= size
         noise, scale = stage_one(self.strengths, np.square(self.axes.T @ y).mean(axis=1))
-        scales, evidence = np.full(len(self.parts), scale), -np.inf
+        scales, evidences = np.full(len(self.parts), scale), []
         total, covariance = scales.astype("f4") @ self.parts, np.zeros(self.rank**2)
         for turn in range(rounds + 1):
             covariance[self.lower] = total
@@ -78,14 +81,18 @@ class Solver:
             root, _ = lapack.dpotrf(covariance.reshape(self.rank, -1), lower=True)
             whitener, _ = lapack.dtrtri(root, lower=True)
             weighted = whitener.T @ (white := whitener @ y)
-            before, evidence = evidence, -np.log(root.diagonal()).sum() - np.vdot(white, white) / 2 / y.shape[1]
-            if not prune or evidence - before < tolerance or turn == rounds:
+            evidences.append(evidence := -np.log(root.diagonal()).sum() - np.vdot(white, white) / 2 / y.shape[1])
+            # Small gains that grow are the start of a climb.
+            settled = turn > 1 and evidence - evidences[-2] < min(tolerance, evidences[-2] - evidences[-3])
+            if not prune or settled or turn == rounds:
                 break
             wanted, expected = (
                 each.take(self.lower).astype("f4") * self.twice
                 for each in (weighted @ (weighted.T / y.shape[1]), whitener.T @ whitener)
             )
             _update(self.parts, wanted, expected, scales, 1e-12 * scale, total)
+        if self.received is not None:
+            scales[: self.groups] = self.received @ scales[: self.groups]
         return Fit(
             noise * size**2, scales * size**2, evidence - self.rank * np.log(size), self.basis.T @ weighted / size
         )
@@ -97,10 +104,10 @@ def stage_one(strengths: Array, powers: Array) -> tuple[float, float]:
     scale, noise = np.linalg.lstsq(np.c_[strengths, np.ones(len(strengths))], powers)[0]
     # The least-squares start can be negative.
     scale, noise = max(scale, 0.01 / strengths.mean()), max(noise, 0.01)
-    for _ in range(MOST_ROUNDS):
+    for _ in range(30):
         variances = scale * strengths + noise
         before, evidence = evidence, -(np.log(variances) + powers / variances).sum() / 2
-        if abs(evidence - before) < TOLERANCE / 10:
+        if abs(evidence - before) < 0.01:
             break
         wanted, expected = powers / variances**2, 1 / variances
         noise = max(noise * wanted.sum() / expected.sum(), LEAST_NOISE)

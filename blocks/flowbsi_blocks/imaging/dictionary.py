@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg, sparse, spatial
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
@@ -21,6 +21,10 @@ _MUSCLES, _MUSCLE_DEPTH = ("AF7", "AF8", "FT7", "FT8", "T7", "T8", "TP9", "TP10"
 EYES = 4
 #: The ridge of LORETA's Laplacian.
 _RIDGE = 0.1
+#: The ridge of a group's squared Laplacian. It is large since the blur smooths too.
+_GROUP_RIDGE = 30
+#: A group gives this share of its variance to those around it, by a Gaussian of so many mm.
+_SHARED, _REACH = 0.4, 10
 
 
 class Artefacts(NamedTuple):
@@ -39,6 +43,8 @@ class Cortex(NamedTuple):
     groups: Any
     #: (sources, sources), sparse: from these sources to the currents at the vertices.
     blur: Any = None
+    #: (groups, groups), sparse: a row has what a learnt scale adds to each group's variance. A column's sum is 1.
+    sharing: Any = None
 
 
 def without_mean(good: Array) -> Array:
@@ -76,24 +82,39 @@ def gain_matrix(head: Head) -> Array:
 def cortex(head: Head, groups: Any) -> Cortex:
     """A group's prior is the inverse of its squared graph Laplacian with a ridge, blurred over its borders.
 
-    It is divided by the RMS that it gives on the scalp, which goes half of the way to making depth count for nothing.
+    Within it, each source is divided by the size of its field. The whole is divided by the RMS that it gives on the
+    scalp. Both work against the pull of the surface.
     """
     flat, links = gain_matrix(head), neighbours(head.surface.triangles, len(groups))
     # Real sources do not keep to the groups: without the blur, pruning cuts off what lies across a border.
     inside = sparse.diags_array((groups >= 0).astype(float))
     near = inside @ (links + sparse.eye_array(len(groups))) @ inside
     mean = sparse.diags_array(1 / np.maximum(near.sum(axis=1), 1)) @ near
-    blur = sparse.kron(mean @ mean, sparse.eye_array(flat.shape[1] // len(groups)), "csr")
+    rings, ways = mean @ mean @ mean, sparse.eye_array(flat.shape[1] // len(groups))
+    fields = np.linalg.norm((flat @ sparse.kron(rings, ways)).reshape(len(flat), len(groups), -1), axis=(0, 2))
+    evened = np.divide(fields.mean(), fields, np.zeros(len(fields)), where=fields > 0)
+    blur = sparse.kron(rings @ sparse.diags_array(evened), ways, "csr")
     flat = np.ascontiguousarray(flat @ blur)
     lead = flat.reshape(len(flat), len(groups), -1)
     spread = np.zeros(lead.shape)
     for group in range(groups.max() + 1):
         members = np.flatnonzero(groups == group)
         laplacian = csgraph.laplacian(links[members][:, members].toarray())
-        smooth = np.linalg.inv(laplacian @ laplacian + np.eye(len(members)))
+        smooth = np.linalg.inv(laplacian @ laplacian + _GROUP_RIDGE * np.eye(len(members)))
         part = smooth / smooth.diagonal().mean() @ lead[:, members]
         spread[:, members] = part / np.sqrt(np.vdot(part, lead[:, members]) / len(lead))
-    return Cortex(flat, spread.reshape(flat.shape), np.repeat(groups, lead.shape[2]), blur)
+    # Free dipoles are found no better with it.
+    sharing = None if head.free else _sharing(head.surface, groups)
+    return Cortex(flat, spread.reshape(flat.shape), np.repeat(groups, lead.shape[2]), blur, sharing)
+
+
+def _sharing(surface: Surface, groups: Any) -> Any:
+    """The scalp hardly tells the two walls of a sulcus apart, and pruning would keep one of them by chance."""
+    centres = [surface.vertices[groups == group].mean(axis=0) for group in range(groups.max() + 1)]
+    apart = spatial.distance.cdist(centres, centres) / _REACH
+    near = np.exp(-(apart**2) / 2) * (apart < 3)
+    shares = (1 - _SHARED) * np.eye(len(near)) + _SHARED * near / near.sum(axis=1, keepdims=True)
+    return sparse.csr_array(shares / shares.sum(axis=0), dtype="f4")
 
 
 def roughness(surface: Surface) -> Any:

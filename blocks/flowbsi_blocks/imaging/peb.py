@@ -65,7 +65,7 @@ class PEBPlus(Inverse):
         gains = self.gains()
         solver.set_map(0, self.shapes[:, 0] * gains[0])
         fit = solver.fit(data, self.prune)
-        newest, patches = fit.weighted.T[-len(self.newest) :], np.r_[fit.scales[: solver.groups], 0]
+        newest = fit.weighted.T[-len(self.newest) :]
         artefacts = (newest @ self.shapes) * (fit.scales[solver.groups :] * gains**2)
         eyes = artefacts[:, : dictionary.EYES] @ self.shapes[self.forehead, : dictionary.EYES].mean(axis=0)
         artefacts *= np.abs(artefacts).max(axis=0) > self.threshold
@@ -75,12 +75,15 @@ class PEBPlus(Inverse):
             seen = data[:, -len(eyes) :] @ eyes
             self.blinks += seen / np.linalg.norm(seen) * min(eyes.mean(), _LARGE_BLINK) ** 2
             self.shapes[:, 0] = self.blinks / np.abs(self.blinks).max()
-        unblurred = (newest @ self.cortex.spread) * patches[self.cortex.groups]
         return (
-            np.ascontiguousarray((self.cortex.blur @ unblurred.T).T),
+            self._sources(newest, fit.scales[: solver.groups]) if any(self.used[:3]) else newest,
             cleaned,
             artefacts,
             np.array([[fit.noise]]),
             fit.scales[None],
             np.array([[fit.log_evidence]]),
         )
+
+    def _sources(self, weighted: Array, scales: Array) -> Array:
+        unblurred = (weighted @ self.cortex.spread) * np.r_[scales, 0][self.cortex.groups]
+        return np.ascontiguousarray((self.cortex.blur @ unblurred.T).T)
