@@ -26,19 +26,24 @@ class Fit(NamedTuple):
 
 @compiled("void(f4[:, ::1], f4[::1], f4[::1], f8[::1], f8, f4[::1])", any_order=True)
 def _update(parts: Any, wanted: Any, expected: Any, scales: Any, least: float, total: Any) -> None:
-    """Eq. 3.14 and 3.15 together, since fetching the parts from memory is most of their cost."""
+    """Eq. 3.14 and 3.15 together, and for four parts at once, since fetching from memory is most of their cost."""
     total[:] = 0
-    for index in range(len(parts)):
-        if scales[index]:
-            part, above, below = parts[index], np.float32(0), np.float32(0)
-            for cell in range(len(part)):
-                above += part[cell] * wanted[cell]
-                below += part[cell] * expected[cell]
-            scale = scales[index] * np.sqrt(max(float(above), 0) / max(float(below), 1e-30))
+    last, new = len(parts) - 1, np.zeros(4, np.float32)
+    for at in range(0, len(parts), 4):
+        a, b, c, d = parts[at], parts[min(at + 1, last)], parts[min(at + 2, last)], parts[min(at + 3, last)]
+        aw = ae = bw = be = cw = ce = dw = de = np.float32(0)
+        for cell in range(len(total)):
+            w, e = wanted[cell], expected[cell]
+            aw, bw, cw, dw = aw + a[cell] * w, bw + b[cell] * w, cw + c[cell] * w, dw + d[cell] * w
+            ae, be, ce, de = ae + a[cell] * e, be + b[cell] * e, ce + c[cell] * e, de + d[cell] * e
+        new[:], above, below = 0, (aw, bw, cw, dw), (ae, be, ce, de)
+        for k in range(min(4, len(parts) - at)):
+            scale = scales[at + k] * np.sqrt(max(float(above[k]), 0) / max(float(below[k]), 1e-30))
             # Far smaller numbers would be slow, and count for nothing.
-            scales[index] = single = np.float32(scale if scale > least else 0)
-            for cell in range(len(part)):
-                total[cell] += single * part[cell]
+            scales[at + k] = new[k] = np.float32(scale if scale > least else 0)
+        p, q, r, s = new[0], new[1], new[2], new[3]
+        for cell in range(len(total)):
+            total[cell] += p * a[cell] + q * b[cell] + r * c[cell] + s * d[cell]
 
 
 class Solver:
