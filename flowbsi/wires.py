@@ -120,9 +120,11 @@ class Events(_Description):
     """A wire of events. Each step carries a list of (time, value); a value is a number or text."""
 
     delay: Fraction
+    #: Values that it is expected to carry, where some are known before the run. Others may come too.
+    values: tuple[Any, ...] = field(default=(), compare=False, repr=False)
 
-    def __init__(self, *, delay: Number = 0) -> None:
-        vars(self).update(delay=exact(delay))
+    def __init__(self, *, delay: Number = 0, values: Sequence[Any] = ()) -> None:
+        vars(self).update(delay=exact(delay), values=tuple(dict.fromkeys(values)))
 
     def __str__(self) -> str:
         return f"events{_delay_text(self.delay)}"

@@ -73,12 +73,12 @@ class Names:
 
 def compile_expression(source: str, names: Names) -> Code:
     """Raises Fault, with the place."""
-    return _Compiler(source, names).value(_parse(source, "eval").body, 0)
+    return _Compiler(source, names).value(parse(source, "eval").body, 0)
 
 
 def compile_action(source: str, names: Names) -> Code:
     """Raises Fault, with the place."""
-    return _Compiler(source, names).block(_parse(source, "exec").body, 0)
+    return _Compiler(source, names).block(parse(source, "exec").body, 0)
 
 
 def evaluate(code: Code, world: World) -> Any:
@@ -95,7 +95,7 @@ def _place(source: str, line: int | None, column: int | None) -> str:
     return f"line {line or 1}, column {column or 1}" if "\n" in source.strip() else f"column {column or 1}"
 
 
-def _parse(source: str, mode: str) -> Any:
+def parse(source: str, mode: str) -> Any:
     if len(source) > LONGEST:
         raise Fault(f"it has more than {LONGEST} characters")
     try:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from flowbsi.chart import language, values
+from flowbsi.chart.foresight import Foresight
 from flowbsi.chart.language import CLOCKS, CONSTANTS, Code, Names
 from flowbsi.chart.values import Fault
 from flowbsi.errors import listed, quoted, suggest
@@ -79,6 +80,7 @@ class Chart:
         self.root = State("", None)
         self.states: dict[str, State] = {}
         self._written: dict[State, dict[str, Any]] = {}
+        self._actions: list[str] = []
         self._taken = {"state", *CLOCKS, *CONSTANTS}
         self._unknown_keys(definition, _TOP, "", None)
         self.inputs, self.outputs = (self._names(self._entry(definition, key, list, [], ""), key) for key in _TOP[:2])
@@ -109,6 +111,11 @@ class Chart:
     @property
     def warnings(self) -> list[str]:
         return [str(flaw) for flaw in self.flaws if flaw.warning]
+
+    def foreseen(self) -> dict[str, tuple[Any, ...]]:
+        """For each output, those of its values that the actions and variables spell out."""
+        foresight = Foresight((language.parse(source, "exec") for source in self._actions), self.variables)
+        return {name: foresight.of(name) for name in self.outputs}
 
     def start(self, random: Any) -> "Machine":
         """A machine that runs it, with a NumPy generator for its draws."""
@@ -174,10 +181,13 @@ class Chart:
         self, compiler: Callable[[str, Names], Code], source: str, state: str, place: int | None, key: str
     ) -> Code:
         try:
-            return compiler(source, self._scope)
+            code = compiler(source, self._scope)
         except Fault as fault:
             self._flaw(state, place, key, str(fault))
             return lambda world: None
+        if compiler is language.compile_action:
+            self._actions.append(source)
+        return code
 
     def _behaviour(self, state: State, written: dict[str, Any]) -> None:
         name = state.name

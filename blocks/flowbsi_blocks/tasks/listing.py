@@ -1,7 +1,7 @@
 """Parameters that list things by name, one a line: `go = circle color=green`."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,16 @@ _WORD = re.compile(r'(?:[^\s";]|"[^"]*")+|;|"')
 def name_of(value: Any) -> str:
     """The event 1.0 names the same as the line that begins with 1."""
     return str(whole(value))
+
+
+def lacking(names: Iterable[str], known: Collection[str], noun: str, param: str) -> str:
+    """A sentence on those of the names that the listing lacks, or "" if it has them all."""
+    missing = [repr(name[:100]) for name in dict.fromkeys(names) if name not in known]
+    if not missing:
+        return ""
+    more = f" (nor {len(missing) - 5} more)" if len(missing) > 5 else ""
+    own = [name for name in known if name not in ("", "0")]
+    return f"There is no {noun} {' or '.join(missing[:5])}{more}. Those in {param} are: {', '.join(own[:12])}."
 
 
 def entries(listing: str, param: str) -> Iterator[tuple[str, str, str]]:

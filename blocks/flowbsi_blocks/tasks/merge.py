@@ -15,7 +15,8 @@ class MergeEvents(Block, family="Tasks"):
         return {f"in{i + 1}": Events | None for i in range(self.count)}, self.outputs
 
     def prepare(self, *wires: Events | None) -> Events:
-        return Events(delay=max((wire.delay for wire in wires if wire), default=0))
+        used = [wire for wire in wires if wire]
+        return Events(delay=max((wire.delay for wire in used), default=0), values=[v for w in used for v in w.values])
 
     def step(self, *inputs: list[Event] | None) -> list[Event]:
         return sorted((event for events in inputs for event in events or ()), key=lambda event: event[0])

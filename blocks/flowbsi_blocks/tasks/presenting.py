@@ -1,12 +1,13 @@
 """The stimulus window, and the sources that report from it."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Literal
 
 from flowbsi import Block, BlockError, Events, param
 from flowbsi_blocks.arrays import Event, take_all
 from flowbsi_blocks.streams.marks import Inbox
-from flowbsi_blocks.tasks.listing import name_of
+from flowbsi_blocks.tasks.listing import lacking, name_of
 from flowbsi_blocks.tasks.scenes import colour, read_scenes, text_scene
 from flowbsi_blocks.tasks.stage import Stage, has_display
 
@@ -73,13 +74,16 @@ class StimulusWindow(OnStage, sends=True):
         own = {name: getattr(self, name) for name in ("full_screen", "monitor", "photodiode", "pointer")}
         self.stage.settings = own | {"block": self.run.name, "scenes": self.scenes, "background": background}
         self.hidden = self.stage.listen("hidden")
+        if fault := self._lacking(show.values):
+            self.run.warn(f"{fault} The run will stop if its input asks for one that is missing.")
+
+    def _lacking(self, values: Iterable[Any]) -> str:
+        names = (name for name in map(name_of, values) if not name.startswith(_TEXT))
+        return lacking(names, self.scenes, "stimulus", "stimuli")
 
     def step(self, show: list[Event]) -> None:
-        for name in (name_of(value) for _, value in show):
-            if name not in self.scenes and not name.startswith(_TEXT):
-                raise BlockError(
-                    f"There is no stimulus {name!r}. Those in stimuli are: {', '.join(list(self.scenes)[2:14])}."
-                )
+        if show and (fault := self._lacking(value for _, value in show)):
+            raise BlockError(fault)
         # Of events at one time, such as a 0 on leaving a state and a name on entering the next, the last counts.
         for name in {time: name_of(value) for time, value in show}.values():
             if not self.absent:

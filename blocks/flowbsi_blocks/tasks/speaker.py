@@ -93,6 +93,8 @@ class Speaker(Block, family="Tasks", sends=True):
                         self.samples[own] = None if self.run.mode == "edit" else self.volume * read_sound(file, place)
                 case _:
                     raise BlockError(f"{place} must be name = tone HZ SECONDS, or name = sound FILE.", _PARAM)
+        if fault := listing.lacking(map(listing.name_of, play.values), self.samples, "sound", _PARAM):
+            self.run.warn(f"{fault} The run will stop if its input asks for one that is missing.")
         self.stage = self.run.shared(Stage)
         self.absent = "" if self.run.mode == "edit" else _why_no_output()
         if self.absent and not self.optional and self.run.mode == "run":
@@ -112,10 +114,8 @@ class Speaker(Block, family="Tasks", sends=True):
 
     def step(self, play: list[Event]) -> None:
         for name in (listing.name_of(value) for _, value in play):
-            if name not in self.samples:
-                raise BlockError(
-                    f"There is no sound {name!r}. Those in sounds are: {', '.join(list(self.samples)[2:14])}."
-                )
+            if fault := listing.lacking([name], self.samples, "sound", _PARAM):
+                raise BlockError(fault)
             if not self.absent:
                 self.mixer.asked.append((name, self.samples[name]))
 

@@ -51,7 +51,7 @@ class StateMachine(
                 self.run.warn(f"Its input {name} has no wire, so nothing ever comes there.")
         for warning in chart.warnings:
             self.run.warn(warning)
-        return (Events(),) * (1 + len(chart.outputs))
+        return Events(values=list(chart.states)), *(Events(values=each) for each in chart.foreseen().values())
 
     def standalone(self) -> dict[str, Any]:
         return {"chart": self.complete}
