@@ -114,6 +114,8 @@ class Graph(_Part):
         block, _, name = target.rpartition(".")
         if block not in self.blocks:
             hint = suggest(block or name, self.blocks, "blocks")
+            if block.partition("/")[0] in self.blocks:
+                hint = "For a block inside a subgraph, give the run params."
             raise GraphError(f"{target!r} must be 'block.param' for a block of this graph. {hint}")
         self.blocks[block].params[name] = plain(value)
         return self

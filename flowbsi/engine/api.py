@@ -1,9 +1,11 @@
 """Checking and running graphs from Python."""
 
+import math
 import os
 import signal
 import warnings
 from collections.abc import Iterable, Mapping
+from numbers import Real
 from pathlib import Path
 from typing import Any, Literal
 
@@ -100,6 +102,8 @@ class Run:
 
         Raises GraphError if the change is refused; the run goes on as it was.
         """
+        if at is not None and not (isinstance(at, Real) and math.isfinite(at)):
+            raise GraphError(f"at must be a run time in seconds, not {at!r}.")
         self._engine.change({target: Given(plain(value), Path.cwd())}, None if at is None else exact(at))
 
     def stop(self) -> None:

@@ -7,7 +7,7 @@ from flowbsi.engine.nodes import Node
 from flowbsi.engine.wiring import Wiring
 from flowbsi.wires import Signal, accepted
 
-LSL_PREFIX = "lsl:"
+LSL_PREFIX, CONSTANT = "lsl:", "Constant"
 
 
 def is_used(node: Node, wiring: Wiring) -> bool:
@@ -16,13 +16,14 @@ def is_used(node: Node, wiring: Wiring) -> bool:
 
 
 def candidates(nodes: dict[str, Node], wiring: Wiring) -> list[str]:
-    """The sources of a signal, in order. Those whose signal goes nowhere, or that follow the clock, come last."""
+    """The sources of a signal, in order. Last come those that go nowhere, that follow the clock, and Constants."""
     sources = [
         node
         for node in nodes.values()
         if not node.inputs and any(Signal in accepted(port) for port in node.outputs.values())
     ]
-    return [node.name for node in sorted(sources, key=lambda node: (node.follows_clock, not is_used(node, wiring)))]
+    sources.sort(key=lambda node: (node.type == CONSTANT, node.follows_clock, not is_used(node, wiring)))
+    return [node.name for node in sources]
 
 
 def reader_of(recording: Path) -> str:
@@ -34,6 +35,19 @@ def events_beside(recording: Path) -> Path:
     bids = recording.stem.removesuffix("_eeg").removesuffix("_ieeg")
     whole = recording.with_name(f"{recording.stem}_events.tsv")
     return whole if whole.is_file() else recording.with_name(f"{bids}_events.tsv")
+
+
+def follow(other: Item, path: Path, own: Path | None, input: str) -> bool:
+    """Point a second reader at what goes with the input as `path` went with `own`. Returns whether anything does."""
+    if input.startswith(LSL_PREFIX):
+        return False
+    if own and path.resolve() == own.resolve():
+        replace_source(other, input)
+    elif path.name.endswith("events.tsv"):
+        other.given["path"] = Given(str(events_beside(Path(input))), Path.cwd())
+    else:
+        return False
+    return True
 
 
 def replace_source(item: Item, input: str) -> None:

@@ -161,10 +161,11 @@ class Plan:
     def _replace_clock(self, input: str) -> None:
         self._build_nodes([])
         self._wanted_clock = self._choose_clock(self.problems)
-        if self._wanted_clock not in self.flat.items or self._wanted_clock is None:
+        wanted = self.flat.items.get(self._wanted_clock or "")
+        if wanted is None or wanted.type == clocks.CONSTANT:
             self.problems.append(Problem("", "The graph has no source for the input to replace."))
             return
-        self.replaced = self._wanted_clock
+        self.replaced = wanted.name
         if (
             len(self.sources) > 1
             and self.replaced in self.nodes
@@ -175,11 +176,18 @@ class Plan:
             )
             self.problems.append(Problem(self.replaced, message))
         clocks.replace_source(self.flat.items[self.replaced], input)
-        own = self.nodes[self.replaced].values.get("path") if self.replaced in self.nodes else None
-        if not input.startswith(clocks.LSL_PREFIX) and not (own and own.resolve() == Path(input).resolve()):
-            for name, node in self.nodes.items():
-                if name != self.replaced and not node.inputs and str(node.values.get("path")).endswith("events.tsv"):
-                    self.flat.items[name].given["path"] = Given(str(clocks.events_beside(Path(input))), Path.cwd())
+        paths = {name: node.values.get("path") for name, node in self.nodes.items() if not node.inputs}
+        own = paths.pop(self.replaced, None)
+        if isinstance(own, Path) and own.resolve() == Path(input).resolve():
+            return
+        for name, path in paths.items():
+            fixed = f"{name}.path" in self.params
+            if isinstance(path, Path) and not fixed and not clocks.follow(self.flat.items[name], path, own, input):
+                message = (
+                    f"It still reads {path.name}, whatever the input. Only a reader of the clock's own file, "
+                    "or of an events.tsv, follows a recording."
+                )
+                self.problems.append(Problem(name, message, warning=True))
 
     def _build_nodes(self, problems: list[Problem]) -> None:
         self.nodes = {}
