@@ -33,10 +33,10 @@ _ARITHMETIC: dict[type, Callable[[Any, Any], Any]] = {
 _COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
     ast.Eq: values.same,
     ast.NotEq: lambda a, b: not values.same(a, b),
-    ast.Lt: operator.lt,
-    ast.LtE: operator.le,
-    ast.Gt: operator.gt,
-    ast.GtE: operator.ge,
+    ast.Lt: values.ordered(operator.lt),
+    ast.LtE: values.ordered(operator.le),
+    ast.Gt: values.ordered(operator.gt),
+    ast.GtE: values.ordered(operator.ge),
     ast.In: values.among,
     ast.NotIn: lambda a, b: not values.among(a, b),
 }
@@ -74,6 +74,12 @@ class Names:
 def compile_expression(source: str, names: Names) -> Code:
     """Raises Fault, with the place."""
     return _Compiler(source, names).value(parse(source, "eval").body, 0)
+
+
+def compile_condition(source: str, names: Names) -> Code:
+    """Raises Fault, with the place."""
+    code = compile_expression(source, names)
+    return lambda world: values.is_true(code(world))
 
 
 def compile_action(source: str, names: Names) -> Code:
@@ -133,7 +139,7 @@ class _Compiler:
                 )
             case ast.If(test=test, body=body, orelse=otherwise):
                 holds, yes, no = self.value(test, depth), self.block(body, depth), self.block(otherwise, depth)
-                return lambda world: yes(world) if holds(world) else no(world)
+                return lambda world: yes(world) if values.is_true(holds(world)) else no(world)
         raise self.fault(node, "an action can only assign, as in x = 1, unlike what stands")
 
     def store(self, target: ast.expr, value: Code, depth: int) -> Code:
@@ -152,7 +158,7 @@ class _Compiler:
                 def changed(world: World) -> List:
                     items, at = list(values.items(old(world))), place(world)
                     values.index(old(world), at)
-                    items[int(at)] = value(world)
+                    items[values.whole(at)] = value(world)
                     return List(items)
 
                 return self.store(holder, changed, depth)
@@ -189,17 +195,18 @@ class _Compiler:
                 return lambda world: bounded(operation(a(world), b(world)))
             case ast.UnaryOp(op=ast.Not() | ast.USub() | ast.UAdd() as op, operand=operand):
                 inner, sign = part(operand), -1 if isinstance(op, ast.USub) else 1
-                return (lambda w: not inner(w)) if isinstance(op, ast.Not) else (lambda w: sign * number(inner(w)))
+                unary = values.negation if isinstance(op, ast.Not) else lambda value: sign * number(value)
+                return lambda world: unary(inner(world))
             case ast.BoolOp(op=op, values=operands):
-                terms, combine = list(map(part, operands)), all if isinstance(op, ast.And) else any
-                return lambda world: combine(term(world) for term in terms)
+                terms, deciding = list(map(part, operands)), isinstance(op, ast.Or)
+                return lambda world: values.combined((term(world) for term in terms), deciding)
             case ast.Compare(left=left, ops=ops, comparators=others) if all(type(op) in _COMPARISONS for op in ops):
                 return _chain(
                     part(left), [(_COMPARISONS[type(op)], part(o)) for op, o in zip(ops, others, strict=True)]
                 )
             case ast.IfExp(test=test, body=body, orelse=otherwise):
                 holds, yes, no = part(test), part(body), part(otherwise)
-                return lambda world: yes(world) if holds(world) else no(world)
+                return lambda world: yes(world) if values.is_true(holds(world)) else no(world)
             case ast.Subscript(value=holder, slice=ast.Slice(lower=lower, upper=upper, step=None)):
                 whole, ends = part(holder), [part(end) if end else None for end in (lower, upper)]
                 return lambda w: List(values.items(whole(w))[slice(*(values.whole(e(w)) if e else None for e in ends))])

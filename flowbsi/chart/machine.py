@@ -14,6 +14,7 @@ from flowbsi.chart.model import Chart, Flaw, State, Transition
 from flowbsi.chart.values import Fault
 from flowbsi.errors import BlockError, listed
 from flowbsi.timebase import exact
+from flowbsi_io.numerals import number_or_text
 
 #: So many transitions with no event, within this many seconds, is a chain that never lets time pass.
 MOST_IN_A_CHAIN, _CHAIN_TIME = 10_000, Fraction(1, 1000)
@@ -51,6 +52,8 @@ class Machine:
         self._moments = dict.fromkeys(chart.inputs, -math.inf)
         self._events: dict[str, list[tuple[float, Any]]] = {}
         self._owner = chart.root
+        #: It outlasts a visit, since a transition's action comes after the exit.
+        self._entered: dict[State, Fraction] = {}
         self._next_timer: Fraction | None = Fraction(0)
         self._next_time, self._watchful = 0.0, False
         self._chain: deque[str] = deque(maxlen=100)
@@ -88,7 +91,7 @@ class Machine:
         if name == "t":
             return float(self._now)
         if name == "elapsed":
-            return float(self._now - visit.since) if (visit := self.active.get(self._owner)) else 0.0
+            return float(self._now - self._entered[self._owner])
         return self.values[name]
 
     def assign(self, name: str, value: Any) -> None:
@@ -203,13 +206,14 @@ class Machine:
     def _enter(self, state: State, way: list[State]) -> None:
         """`way` is the line of states down to a transition's target."""
         visit = self.active[state] = Visit(self._now, {}, self._now + exact(state.every) if state.every else None)
+        self._entered[state] = self._now
         if state.parent:
             self._events["state"].append((float(self._now), state.name))
         if "entry" in state.actions:
             self._do(state.actions["entry"], state, None, "entry")
         for transition in state.transitions:
             if "after" in transition.code:
-                seconds = self._do(transition.code["after"], state, transition.place, "after")
+                seconds = number_or_text(self._do(transition.code["after"], state, transition.place, "after"))
                 if not isinstance(seconds, int | float) or not 0 <= seconds < 1e12:
                     flaw = Flaw(
                         state.name, transition.place, "after", f"{values.text(seconds)} is no number of seconds"

@@ -20,6 +20,7 @@ ACTIONS = ("entry", "during", "exit")
 _GROUP = ("initial", "parallel", "states")
 _TOP, _STATE = ("inputs", "outputs", "variables", *_GROUP), (*ACTIONS, "every", "transitions", "final", "at", *_GROUP)
 _TRANSITION = ("on", "if", "after", "do", "to")
+_COMPILERS = {"if": language.compile_condition, "after": language.compile_expression, "do": language.compile_action}
 
 
 class Flaw(NamedTuple):
@@ -224,8 +225,7 @@ class Chart:
         sources = {"after": str(after)} | {key: self._entry(written, key, str, "", name, place) for key in ("if", "do")}
         for key, source in sources.items():
             if source.strip():
-                compiler = language.compile_action if key == "do" else language.compile_expression
-                code[key] = self._code(compiler, source, name, place, key)
+                code[key] = self._code(_COMPILERS[key], source, name, place, key)
         if to is None and on is None and "after" not in code:
             self._flaw(name, place, "to", "with no state to go to, it needs on or after")
         return Transition(state, place, on, code, self.states.get(to))

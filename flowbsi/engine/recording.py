@@ -25,6 +25,7 @@ from flowbsi.wires import Events, Signal
 from flowbsi.writing import plain
 from flowbsi_io.background import Background
 from flowbsi_io.header import Channel, Header
+from flowbsi_io.numerals import name_of
 from flowbsi_io.xdf import LOG_TYPE, Writer
 
 FORMAT = 1
@@ -153,7 +154,7 @@ class Recorder:
             elif parts:
                 marks = []
                 for (begin, _, ticks, origin, speed), events in parts:
-                    marks += [(origin + speed * (time - delay), str(value)) for time, value in events]
+                    marks += [(origin + speed * (time - delay), name_of(value)) for time, value in events]
                     log.append({"at": str(Fraction(begin, ticks)), "from": str(end), "events": plain(events)})
                 self._writer.texts(self._streams[end], marks)
         # Last, so that whatever the log says is there, is.

@@ -78,3 +78,22 @@ def test_the_dominant_band_is_that_of_the_strongest_sine():
     assert np.isnan(result["it.logic"].data[0]).all()
     assert "needs a Spectrum" in refusal(play(sines).add("it", "DominantBand").connect("in.signal", "it"))
     assert through("Compare", sines).data.shape == (400, 5)
+
+
+@pytest.mark.filterwarnings("ignore:it. Text at open")
+@pytest.mark.parametrize("control", ["signal", "events"])
+@pytest.mark.parametrize("step", [0.3, 10])
+def test_a_gate_passes_events_only_while_it_is_open_and_keeps_their_delay(control, step):
+    graph = play(np.zeros((7, 1)), 1, [(time, 1) for time in (0.5, 1, 1.5, 2, 3.5, 4.5, 5.5)])
+    play(column(0, 1, 0, 2, NAN, 1, 0), 1, [(1, 1), (2, "0"), (3, "2"), (4, "shut"), (5, 1)], graph, "control")
+    graph.add("late", "Delay", seconds=0.25).add("it", "GateEvents").connect("in.events", "late", "it")
+    passed = flowbsi.run(graph.connect(f"control.{control}", "it.open"), step=step)["it"]
+    assert (passed.times.tolist(), passed.delay) == ([1.25, 1.75, 3.75, 5.75], 0.25)
+
+
+@pytest.mark.parametrize("spelling", [float, str])
+def test_an_events_number_means_the_same_as_text(spelling):
+    graph = play(np.zeros((9, 1)), 1, [(time, spelling(code)) for time, code in enumerate([10, 0, 2, 9])])
+    graph.add("count", "Counter").add("fired", "SimulatedStimulator")
+    result = flowbsi.run(graph.connect("in.events", "count").connect("in.events", "fired"))
+    assert (result["count"].data[-1, 0], result["fired"].values) == (3, [10, 2, 9])

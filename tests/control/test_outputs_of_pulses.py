@@ -72,7 +72,7 @@ def test_whatever_is_wired_no_limit_is_passed_and_no_busy_output_triggered(model
 
 def test_each_event_is_logged_with_its_reason_and_an_old_log_is_kept():
     Path("out-pulses.tsv").write_text("earlier")
-    events = [(0.1, "sham"), (0.1, "gap"), (0.1, 0), (0.1, np.nan), (0.1, 1), (0.3, 1), (0.8, 1), (1.45, 1)]
+    events = [(0.1, "sham"), (0.1, "gap"), (0.1, "0"), (0.1, np.nan), (0.1, 1), (0.3, 1), (0.8, "1"), (1.45, 1)]
     with pulse_pal.SerialDevice() as box:
         params = {"device": box.path, "code": 49, "min_interval": 0.6, "offset": 0.2}
         flowbsi.run(firing(events, "ToTriggerBox", 1.5, **params), arm=True)

@@ -6,7 +6,7 @@ import mne
 import numpy as np
 import pytest
 import pyxdf
-from reading import read, refused
+from reading import read, refused, source
 from scipy.io import loadmat
 
 import flowbsi
@@ -134,3 +134,38 @@ def test_an_npz_from_elsewhere_is_read_and_one_with_pickle_is_not():
     assert "other than plain arrays" in refused("a.npz")
     np.savez("a.npz", data=X.T, rate=100, labels=["a", "b", "c"])
     assert "Samples must come first" in refused("a.npz")
+
+
+@pytest.mark.parametrize("name", ["a.xdf", "a.csv"])
+def test_a_delayed_signal_is_read_back_with_its_delay(name):
+    graph = play(X, 300).add("late", "Delay", samples=10).add("save", "ToFile", path=name).connect("in", "late", "save")
+    flowbsi.run(graph)
+    signal = read(name)[0]
+    assert signal.delay == 10 / 300
+    np.testing.assert_array_equal(signal.data[10:], X)
+
+
+def test_markers_beside_a_delayed_signal_keep_their_moments_and_alone_they_are_said_to_lose_them():
+    write("a.xdf")
+    events = flowbsi.run(source("a.xdf"))["file.events"]
+    np.testing.assert_allclose(events.times - events.delay, [time for time, _ in EVENTS])
+    flowbsi.run(play(X, 100, EVENTS).add("save", "ToFile", path="alone.xdf").connect("in.events", "save"))
+    assert "its first marker comes at 0 s" in read("alone.xdf")[2]
+
+
+STATUS = {"labels": ["Status"], "types": "stim", "units": ""}
+CODES = np.repeat([0, 7, 0, 2], 50)[:, None] - 2**20
+
+
+@pytest.mark.parametrize("name", ["a.fif", "a.bdf"])
+@pytest.mark.parametrize(("events", "expected"), [(None, [(0.5, 7), (1.5, 2)]), ([(0.5, 7.0)], [(0.5, "7")])])
+def test_a_trigger_channel_gives_events_unless_the_file_was_saved_with_its_events(name, events, expected):
+    graph = play(CODES, 100, events or (), **STATUS).add("save", "ToFile", path=name).connect("in", "save")
+    flowbsi.run(graph.connect("in.events", "save.events") if events else graph)
+    assert read(name)[1] == expected
+
+
+def test_a_trigger_that_is_annotated_too_counts_once():
+    raw = mne.io.RawArray(CODES.T + 2**20, mne.create_info(["STI 014"], 100, "stim"), verbose="error")
+    raw.set_annotations(mne.Annotations([0.5, 1.5], 0, ["7", "other"])).save("a_raw.fif", verbose="error")
+    assert read("a_raw.fif")[1] == [(0.5, "7"), (1.5, "other"), (1.5, 2)]

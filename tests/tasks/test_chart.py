@@ -136,3 +136,29 @@ def test_a_bad_table_is_refused(content, words):
 def test_a_mask_of_hashes_is_a_row_and_no_comment():
     Path("c.csv").write_text("# piloted, twice\nword,wait\n####,1\n# spare\n%,2\n")
     assert [value for _, value in given(LISTED, "out", table="c.csv")] == ["####", 1, "%", 2]
+
+
+def test_a_gap_in_a_signal_takes_no_transition():
+    states = {"A": {"transitions": [{"if": "high", "to": "B"}]}, "B": {}}
+    graph = play([[np.nan], [0], [np.nan], [1]], 1).add(
+        "it", "StateMachine", chart={"inputs": ["high"], "states": states}
+    )
+    assert pairs(flowbsi.run(graph.connect("in", "it.high"))["it.state"]) == [(0, "A"), (3, "B")]
+
+
+def test_in_a_transitions_action_elapsed_is_the_time_in_the_state_that_is_left():
+    states = {"A": {"transitions": [{"on": "key", "do": "out = round(elapsed, 9)", "to": "A"}]}}
+    assert given({"outputs": ["out"], "states": states}, "out", [(0.4, "a"), (0.9, "b")]) == [(0.4, 0.4), (0.9, 0.5)]
+
+
+def test_a_chart_that_acts_on_pulses_known_ahead_is_warned_of():
+    chart = {
+        "inputs": ["pulse"],
+        "outputs": ["out"],
+        "states": {"A": {"transitions": [{"on": "pulse", "do": "out = 1"}]}},
+    }
+    graph = (
+        play([[0]]).add("trigger", "TMSTrigger").add("it", "StateMachine", chart=chart).connect("in", "trigger", "it")
+    )
+    with pytest.warns(UserWarning, match="20 ms ahead.*GateEvents"):
+        flowbsi.check(graph)

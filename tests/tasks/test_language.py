@@ -27,6 +27,9 @@ def value(action, seed=0, **variables):
         ("x = 1 < 2 <= 2 and not 'a' in ['b'] or false", True),
         ("x = 1 < 3 < 2", False),
         ("x = ['1' == 1, 2.0 != '2', '1' in [2, 1], '007' == 7, true == 'true']", (True, False, True, False, False)),
+        ("x = ['10' > '9', '10' > 9, 'b' > 'a', '2.0' == 2, not '0']", (True,) * 5),
+        ("x = ['2' * 3, '2' + 1, '7' - '3', '1' + '2', 'ab' * 2, [5, 6]['1']]", (6, 3, 4, "12", "abab", 6)),
+        ("x = [nan or 1, nan and 0, 1 if nan else 2]", (True, False, 2)),
         ("x = 'go' if pi > 3 else 'no'", "go"),
         ("x = [1, 2] * 2 + [5]; x[0] = 9; x = x[:3] + [x[-1]]", (9, 2, 1, 5)),
         ("x = mean(range(1, 5)) + max(1, 7) + len('abc') + round(2.26, 1)", 14.8),
@@ -37,6 +40,17 @@ def value(action, seed=0, **variables):
 )
 def test_expressions_give_what_arithmetic_says(action, expected):
     assert value(action) == expected
+
+
+@pytest.mark.parametrize("unknown", ["nan", "not nan", "1 and nan", "not (0 or nan)", "max(1, nan)", "min([1, nan])"])
+def test_what_is_not_known_is_not_true(unknown):
+    assert math.isnan(value(f"x = {unknown}"))
+    assert value(f"if {unknown}: x = 1") == 0
+
+
+def test_a_list_is_no_condition():
+    with pytest.raises(BlockError, match="a list is neither true nor false"):
+        value("if [0, 0]: x = 1")
 
 
 def test_draws_are_numpys_and_a_shuffle_keeps_every_item():

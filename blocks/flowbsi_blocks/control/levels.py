@@ -10,6 +10,7 @@ import numpy as np
 from flowbsi import BlockError, Events, Signal
 from flowbsi_blocks.arrays import Array, Event
 from flowbsi_blocks.control.forecast import Mask
+from flowbsi_io.numerals import number_or_text
 
 
 def true(values: Array) -> Mask:
@@ -80,7 +81,9 @@ class Rises:
             self.before = levels[-1:]
             return (levels[1:] & ~levels[:-1]).astype(int)
         due = self.run.samples(self.rate)
-        self.waiting += (math.ceil(self.run.exact(time) * self.rate) for time, value in chunk if value != 0)
+        self.waiting += (
+            math.ceil(self.run.exact(time) * self.rate) for time, value in chunk if number_or_text(value) != 0
+        )
         counts = np.zeros((len(due), 1), int)
         while due and self.waiting and self.waiting[0] < due.stop:
             counts[max(self.waiting.popleft() - due.start, 0)] += 1

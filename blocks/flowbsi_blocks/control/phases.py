@@ -12,6 +12,7 @@ from flowbsi_blocks.arrays import Array, Event, History
 from flowbsi_blocks.control.forecast import Model, circular
 from flowbsi_blocks.control.trigger import OnBand
 from flowbsi_blocks.files.staging import write_whole
+from flowbsi_io.numerals import number_or_text
 
 _BINS = 24
 
@@ -48,9 +49,8 @@ class PulsePhases(OnBand, joins=False, view="flowbsi_blocks.control.widgets.rose
         self.pulses = 0
 
     def step(self, signal: Array, pulses: list[Event]) -> list[Event]:
-        self.waiting += (
-            places := [(time + self.shift) * self.band.rate for time, value in pulses if value not in (0, "withheld")]
-        )
+        given = (time for time, value in pulses if number_or_text(value) not in (0, "withheld"))
+        self.waiting += (places := [(time + self.shift) * self.band.rate for time in given])
         self.pulses += len(places)
         samples, stop = self.history.extend(signal[:, self.index]), self.run.samples(self.wire.rate).stop
         measured: list[Event] = []

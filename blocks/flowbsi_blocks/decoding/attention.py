@@ -4,7 +4,7 @@ import numpy as np
 
 from flowbsi import Block, Events, param
 from flowbsi_blocks.arrays import Event
-from flowbsi_blocks.tasks.listing import name_of
+from flowbsi_io.numerals import name_of
 
 #: The gaps that it waits for before it judges, and the most that it remembers.
 _FEWEST, _MOST = 20, 2000

@@ -11,7 +11,7 @@ from flowbsi import Block, BlockError, Events, Model, Signal, param
 from flowbsi_blocks.arrays import Array, Event, History
 from flowbsi_blocks.files.models import save_model
 from flowbsi_blocks.signal.limits import check_memory
-from flowbsi_blocks.tasks.listing import name_of
+from flowbsi_io.numerals import name_of
 
 #: The seconds by which a live marker may be late.
 _LATE = 10

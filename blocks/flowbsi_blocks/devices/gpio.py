@@ -10,6 +10,7 @@ from typing import Any, Literal
 from flowbsi import Block, BlockError, Events, param
 from flowbsi_blocks.arrays import Event, take_all
 from flowbsi_blocks.streams.marks import Inbox
+from flowbsi_io.numerals import number_or_text
 
 
 class Pins(Block, family="Devices"):
@@ -132,7 +133,7 @@ class GPIOOut(Pins, sends=True, device=True):
 
     def step(self, level: list[Event]) -> None:
         for _, value in level:
-            if isinstance(value, str) or value != value:
+            if isinstance(value := number_or_text(value), str) or value != value:
                 raise BlockError(f"A level must be a number, not {value!r}.")
             self._switch(bool(value))
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from flowbsi import Block, BlockError, Events, param
 from flowbsi_blocks.arrays import Event
 from flowbsi_blocks.files.staging import discard, stage
+from flowbsi_io.numerals import number_or_text
 
 #: In seconds: data this old, or a pause this long, is a stall; and how long after one nothing fires.
 _STALL, _RECOVERY = 0.25, 1.0
@@ -118,7 +119,7 @@ class Pulser(Block, family="Devices", sends=True, device=True):
         self.stepped = now
         for time, value in pulses:
             due, objection = self.run.clock_time(time + self.lead), ""
-            if isinstance(value, str):
+            if isinstance(value := number_or_text(value), str):
                 objection = "sham" if value == "sham" else "text is no pulse"
             elif not abs(value) > 0:
                 objection = "0 is no pulse"

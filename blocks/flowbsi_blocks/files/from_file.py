@@ -13,6 +13,7 @@ from flowbsi import Block, BlockError, Events, Signal, param
 from flowbsi_blocks.arrays import Array, Event, Queue, take_before
 from flowbsi_blocks.files.readers.recording import Options, Recording, Unreadable
 from flowbsi_blocks.streams.units import Plausibility, Voltage
+from flowbsi_io.numerals import name_of
 
 #: For each extension: its module in `readers`, and the options that mean something to it.
 _FORMATS = {
@@ -82,6 +83,8 @@ class Player(Block, family="Sources"):
         self.code: int | None = None
         if signal := self.recording.signal:
             self.queue = Queue(signal.shape)
+            listed, rate = self.events if self.recording.trigger else (), float(signal.rate)
+            self.annotated = {(round(time * rate), name_of(value)) for time, value in listed}
             self.plausibility = Plausibility(signal, self.run.warn)
 
     def step(self) -> Any:
@@ -111,14 +114,15 @@ class Player(Block, family="Sources"):
             raise BlockError("The file has changed since the run began, or is damaged.") from error
 
     def _triggers(self, chunk: Array, due: range, rate: float) -> list[Event]:
-        """A code that is there from the first sample has no onset, and is no event."""
+        """A code that is there from the first sample has no onset. One that is annotated too counts once."""
         channel, bits = self.recording.trigger or (0, 0)
         codes = np.nan_to_num(chunk[:, channel]).round().astype(np.int64) & bits
         changed = np.flatnonzero(
             (np.diff(codes, prepend=codes[0] if self.code is None else self.code) != 0) & (codes != 0)
         )
         self.code = int(codes[-1])
-        return [((due.start + index) / rate, int(codes[index])) for index in changed.tolist()]
+        found = [(due.start + index, int(codes[index])) for index in changed.tolist()]
+        return [(number / rate, code) for number, code in found if (number, str(code)) not in self.annotated]
 
 
 class FromEEGLAB(Player):

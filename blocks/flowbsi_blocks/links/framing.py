@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from flowbsi_blocks.arrays import Array, Event
+from flowbsi_io.numerals import name_of
 
 Format = Literal["text", "float32"]
 
@@ -35,7 +36,7 @@ def encode_samples(samples: Array, first: int, format: Format, numbered: bool) -
 
 def encode_events(events: list[Event]) -> list[bytes]:
     # A line break in a value would make it two events.
-    return [re.sub(r"[\r\n]+", " ", str(value)).encode(errors="replace") + b"\n" for _, value in events]
+    return [re.sub(r"[\r\n]+", " ", name_of(value)).encode(errors="replace") + b"\n" for _, value in events]
 
 
 class Decoder:

@@ -12,10 +12,10 @@ from flowbsi_blocks.arrays import Array, Event
 from flowbsi_blocks.links.framing import NUMBER_RANGE, Decoder
 from flowbsi_blocks.links.options import Addressed, Framed, Wired
 from flowbsi_blocks.links.ports import TCP, UDP, Link, Serial
-from flowbsi_blocks.streams.marks import number_or_text
 from flowbsi_blocks.streams.source import LiveSource
 from flowbsi_blocks.streams.units import Voltage, described
 from flowbsi_io.header import Channel, decoded
+from flowbsi_io.numerals import number_or_text
 
 
 class Receiver(LiveSource, Framed):

@@ -7,6 +7,7 @@ from flowbsi_blocks.lsl import library
 from flowbsi_blocks.lsl.inlet import COMPANION
 from flowbsi_blocks.streams.naming import header_of
 from flowbsi_io.header import Header, clean
+from flowbsi_io.numerals import name_of
 
 #: Seconds for the last samples to get out before the stream goes.
 _LINGER = 0.5
@@ -66,7 +67,9 @@ class LSLOutlet(Block, family="Outputs", sends=True):
 
     def _mark(self, outlet: Any, events: list[Event], delay: float) -> None:
         for time, value in events:
-            outlet.push_sample([str(value).encode(errors="replace")], self.run.clock_time(time - delay) + self.offset)
+            outlet.push_sample(
+                [name_of(value).encode(errors="replace")], self.run.clock_time(time - delay) + self.offset
+            )
 
     def _open(self, header: Header, ending: str) -> Any:
         lsl, kind = library.lsl(), self.format if header.rate else "string"

@@ -1,28 +1,17 @@
 """The values of markers."""
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
 from flowbsi_blocks.arrays import Event
 from flowbsi_io.header import decoded
-
-_NUMBER = re.compile(r"-?(0|[1-9]\d{0,17})(\.\d+)?([eE][-+]?\d{1,2})?", re.ASCII)
-
-
-def whole(number: float) -> float:
-    return int(number) if isinstance(number, float) and number.is_integer() and abs(number) < 1e15 else number
+from flowbsi_io.numerals import whole
 
 
 def mark_value(sample: Sequence[Any]) -> str | float:
     """One sample of a marker stream. Text stays text, and several channels are joined with commas."""
     values = [decoded(value) if isinstance(value, bytes) else whole(value) for value in sample]
     return values[0] if len(values) == 1 else ",".join(map(str, values))
-
-
-def number_or_text(text: str) -> str | float:
-    """For formats that do not tell the two apart. "007" stays text."""
-    return whole(float(text)) if _NUMBER.fullmatch(text) and len(text) < 16 + 8 * ("." in text) else text
 
 
 class Inbox:

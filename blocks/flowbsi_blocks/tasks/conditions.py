@@ -7,7 +7,7 @@ from typing import Any
 from flowbsi import BlockError
 from flowbsi_blocks.files.readers.recording import Unreadable
 from flowbsi_blocks.files.readers.sheet import Sheet
-from flowbsi_blocks.streams.marks import number_or_text, whole
+from flowbsi_io.numerals import number_or_text, whole
 
 _MEDIA = (".png", ".jpg", ".jpeg", ".bmp", ".gif", ".svg", ".wav", ".flac", ".ogg", ".mp3")
 _MOST_ROWS = 20_000

@@ -3,17 +3,10 @@
 import re
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
-from typing import Any
 
 from flowbsi import BlockError
-from flowbsi_blocks.streams.marks import whole
 
 _WORD = re.compile(r'(?:[^\s";]|"[^"]*")+|;|"')
-
-
-def name_of(value: Any) -> str:
-    """The event 1.0 names the same as the line that begins with 1."""
-    return str(whole(value))
 
 
 def lacking(names: Iterable[str], known: Collection[str], noun: str, param: str) -> str:

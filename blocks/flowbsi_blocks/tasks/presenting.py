@@ -7,9 +7,10 @@ from typing import Any, Literal
 from flowbsi import Block, BlockError, Events, param
 from flowbsi_blocks.arrays import Event, take_all
 from flowbsi_blocks.streams.marks import Inbox
-from flowbsi_blocks.tasks.listing import lacking, name_of
+from flowbsi_blocks.tasks.listing import lacking
 from flowbsi_blocks.tasks.scenes import colour, read_scenes, text_scene
 from flowbsi_blocks.tasks.stage import Stage, has_display
+from flowbsi_io.numerals import name_of
 
 _TEXT = "text "
 

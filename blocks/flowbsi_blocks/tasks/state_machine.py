@@ -49,6 +49,11 @@ class StateMachine(
                 raise BlockError(f"The input {name} gets a signal ({wire}), and needs {needed}.", "chart")
             if wire is None:
                 self.run.warn(f"Its input {name} has no wire, so nothing ever comes there.")
+            elif name in awaited and chart.outputs and wire.delay < 0:
+                self.run.warn(
+                    f"The events at {name} come {-1000 * float(wire.delay):g} ms ahead of their moment, so a pulse "
+                    "that the chart sends on them falls that much early. To allow or forbid pulses, use GateEvents."
+                )
         for warning in chart.warnings:
             self.run.warn(warning)
         return Events(values=list(chart.states)), *(Events(values=each) for each in chart.foreseen().values())

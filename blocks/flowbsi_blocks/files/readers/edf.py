@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from flowbsi_blocks.arrays import Array, Event
-from flowbsi_blocks.files.readers.recording import CHUNK, Options, Recording, Unreadable
+from flowbsi_blocks.files.readers.recording import ANNOTATED, CHUNK, TRIGGER_BITS, Options, Recording, Unreadable
 from flowbsi_blocks.streams.units import described
 from flowbsi_io.header import Channel, decoded
 
@@ -19,8 +19,6 @@ from flowbsi_io.header import Channel, decoded
 FIELDS = {"label": 16, "sensor": 80, "unit": 8, "low": 8, "high": 8, "least": 8, "most": 8, "filter": 80, "count": 8}
 _ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
 _ONSET = re.compile(rb"([+-]\d+\.?\d*)(\x15\d*\.?\d*)?")
-#: BioSemi keeps the amplifier's own state above these bits of its Status channel.
-_TRIGGER_BITS = 0xFFFF
 
 
 @dataclass
@@ -59,6 +57,7 @@ class File:
         self.width, count = 3 if head[0] == 255 else 2, int(head[252:256])
         self.duration, self.start = Fraction(head[244:252].decode().strip().replace(",", ".")), int(head[184:192])
         self.discontinuous = head[192:197] in (b"EDF+D", b"BDF+D")
+        self.annotated = ANNOTATED.encode() in head[88:168]
         if count < 1 or len(rest) != 256 * count or self.start != 256 * (count + 1) or self.duration < 0:
             raise ValueError(f"{count} signals do not fit a header of {self.start} bytes")
         columns, at = {}, 0
@@ -158,7 +157,7 @@ def read(path: Path, options: Options) -> Recording:
         for block in file.blocks():
             yield file.digital(block)[:, places].reshape(-1, len(traces)) * gains + offsets
 
-    trigger = None if status is None else (status, _TRIGGER_BITS)
+    trigger = None if status is None or file.annotated else (status, TRIGGER_BITS)
     recording = Recording(signal.replace(rate=rate), file.records * count, chunks, events, file.notes, trigger=trigger)
     if file.discontinuous and begins:
         skipped = np.round((np.array(begins) - begins[0]) * float(rate)).astype(int) - count * np.arange(len(begins))

@@ -13,9 +13,9 @@ from numpy.lib import format as npy
 from flowbsi_blocks.arrays import Array, Event
 from flowbsi_blocks.files.readers.recording import CHUNK, Options, Recording, Unreadable
 from flowbsi_blocks.files.writers.npz import FORMAT
-from flowbsi_blocks.streams.marks import number_or_text
 from flowbsi_blocks.streams.units import described
 from flowbsi_io.header import Channel
+from flowbsi_io.numerals import number_or_text
 
 
 def read(path: Path, options: Options) -> Recording:

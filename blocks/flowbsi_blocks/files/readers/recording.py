@@ -14,6 +14,10 @@ from flowbsi_blocks.streams.units import Voltage
 
 #: About this many values are read at a time.
 CHUNK = 2**17
+#: BioSemi keeps the amplifier's own state above these bits of its Status channel.
+TRIGGER_BITS = 0xFFFF
+#: In the header of a file that was saved with its events. Its trigger channel would give them a second time.
+ANNOTATED = "flowbsi-with-events"
 
 
 class Unreadable(Exception):

@@ -13,9 +13,9 @@ from flowbsi_blocks.arrays import Array, Event
 from flowbsi_blocks.files.readers.columns import Columns, identify, key, seconds_of, tick_of, unescaped
 from flowbsi_blocks.files.readers.recording import CHUNK, Options, Recording, Unreadable
 from flowbsi_blocks.files.readers.sheet import MISSING, Sheet, tidy
-from flowbsi_blocks.streams.marks import number_or_text, whole
 from flowbsi_blocks.streams.timing import Clock
 from flowbsi_blocks.streams.units import described
+from flowbsi_io.numerals import number_or_text, whole
 
 #: A measured rate this near to a whole number is that number.
 _NEAR = 5e-4
@@ -73,7 +73,7 @@ class Table:
         if not self.wanted:
             raise Unreadable(f"{sheet.path} has no column of samples. Its columns are: {', '.join(columns.names)}.")
         self.marks: list[tuple[int, str | float]] = []
-        self.times = array("d")
+        self.times, self.delay = array("d"), 0.0
         self.count, short, held = 0, list[int](), dict[int, object]()
         self._timed = columns.time if columns.time is not None else columns.counter
         widths: Counter[int] = Counter()
@@ -116,7 +116,10 @@ class Table:
         places, lost = np.array([(0, 0), *gaps]).T
         numbers = [row + lost[places <= row].sum() for row, _ in self.marks]
         events = [(float(number / rate), mark) for number, (_, mark) in zip(numbers, self.marks, strict=True)]
-        recording = Recording(signal, self.count, lambda: (chunk * factors for chunk in self._chunks()), events, notes)
+        signal = signal.replace(delay=self.delay)
+        recording = Recording(
+            signal, self.count, lambda: (chunk * factors for chunk in self._chunks()), events, notes, self.delay
+        )
         recording.fill(gaps)
         self.times = array("d")
         return recording
@@ -182,6 +185,8 @@ class Table:
             self.sheet.notes.append(
                 f"Its times have no unit. As seconds they give {1 / step:.4g} Hz; if they are milliseconds, set rate."
             )
+        # As ToFile writes a delayed wire.
+        self.delay = max(0.0, -float(times[0] * tick))
         times -= times[0]
         times *= tick
         clock = Clock(times, 1 / (step * tick))

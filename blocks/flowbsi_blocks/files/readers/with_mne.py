@@ -11,7 +11,7 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from flowbsi_blocks.arrays import Array
-from flowbsi_blocks.files.readers.recording import CHUNK, Options, Recording, Unreadable
+from flowbsi_blocks.files.readers.recording import ANNOTATED, CHUNK, TRIGGER_BITS, Options, Recording, Unreadable
 from flowbsi_blocks.streams.units import described, microvolts_in
 from flowbsi_io.header import Channel
 
@@ -62,7 +62,9 @@ def read(path: Path, options: Options) -> Recording:
     trigger = next((i for i in stims if signal.labels[i] in ("STI101", "STI 014")), stims[0] if stims else None)
     named = re.findall(r"(?m)^MarkerFile\s*=\s*(.*\S)", path.read_text("utf-8", "replace")) if brainvision else []
     parts = [Path(name) for name in raw.filenames] + [path.parent / name for name in named]
-    codes = None if trigger is None else (trigger, -1)
+    codes = None
+    if trigger is not None and raw.info["description"] != ANNOTATED:
+        codes = (trigger, TRIGGER_BITS if signal.labels[trigger].casefold() == "status" else -1)
     return Recording(signal, int(raw.n_times), chunks, list(events), notes, trigger=codes, parts=parts)
 
 

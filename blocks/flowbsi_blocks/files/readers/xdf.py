@@ -1,6 +1,8 @@
 """XDF: one signal stream, and the markers placed by its time stamps."""
 
+import json
 from collections.abc import Iterator
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -48,14 +50,16 @@ def _read(reader: Reader, options: Options) -> Recording:
     timed = main or (_main(signals) if len(signals) == 1 or any(_is_eeg(s) for s in signals) else None)
     if timed is None:
         first = min(stamp for stamp, _ in marks)
+        notes.append("It has no signal to count time from, so its first marker comes at 0 s.")
         return Recording(None, events=[(stamp - first, value) for stamp, value in marks], notes=notes)
     header = timed.header
     stamps, resets = _stamps(reader, timed)
     clock = Clock(stamps, header.rate, resets)
     times = np.round(clock.numbers(np.array([stamp for stamp, _ in marks])), 6) / header.rate
     events = [(time, value) for time, (_, value) in zip(times.tolist(), marks, strict=True)]
+    delay = _delay(timed)
     if main is None:
-        return Recording(None, events=events, notes=notes)
+        return Recording(None, events=events, notes=notes, event_delay=float(delay))
     if clock.resets:
         at = ", ".join(f"{place / header.rate:g}" for place in sorted(clock.resets)[:5])
         notes.append(f"The sender's clock was reset at {at} s. The parts are played end to end.")
@@ -69,7 +73,7 @@ def _read(reader: Reader, options: Options) -> Recording:
         for _, values in reader.chunks(timed):
             yield values * factors
 
-    recording = Recording(signal, main.samples, chunks, events, notes, clock=clock)
+    recording = Recording(signal.replace(delay=delay), main.samples, chunks, events, notes, float(delay), clock=clock)
     recording.fill(clock.gaps)
     return recording
 
@@ -93,7 +97,15 @@ def aligned(recording: Recording, to: Recording) -> Recording:
     stamps = own.stamps(np.array([time for time, _ in recording.events]) * float(signal.rate))
     times = other.numbers(stamps) / float(to.signal.rate)
     events = [(time, value) for time, (_, value) in zip(times.tolist(), recording.events, strict=True)]
-    return Recording(signal, count, chunks, events, recording.notes)
+    return Recording(signal, count, chunks, events, recording.notes, recording.event_delay)
+
+
+def _delay(stream: Stream) -> Fraction:
+    """ToFile notes it, since stamps alone do not tell where the run's time began."""
+    try:
+        return Fraction(json.loads(stream.header.own)["delay"])
+    except (ValueError, KeyError, TypeError, ZeroDivisionError, OverflowError):
+        return Fraction(0)
 
 
 def _is_eeg(stream: Stream) -> bool:

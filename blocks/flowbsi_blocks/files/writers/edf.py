@@ -14,7 +14,9 @@ import numpy as np
 from flowbsi import BlockError, Events, Signal
 from flowbsi_blocks.arrays import Array, Event
 from flowbsi_blocks.files.readers.edf import FIELDS
+from flowbsi_blocks.files.readers.recording import ANNOTATED
 from flowbsi_blocks.files.writers.base import Spooled
+from flowbsi_io.numerals import name_of
 
 _MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
 #: A step of more than this many µV is worth a warning.
@@ -116,7 +118,7 @@ class EdfWriter(Spooled):
     def _annotations(events: list[Event], records: int, duration: Fraction) -> dict[int, bytes]:
         notes: dict[int, bytes] = {}
         for time, value in events:
-            text = re.sub("[\0\x14\x15]", " ", str(value)) or " "
+            text = re.sub("[\0\x14\x15]", " ", name_of(value)) or " "
             onset = _decimal(abs(time), 7) or "0"
             record = min(max(int(time / duration), 0), records - 1)
             notes[record] = notes.get(record, b"") + f"{'-' if time < 0 else '+'}{onset}\x14{text}\x14\0".encode(
@@ -132,7 +134,9 @@ class EdfWriter(Spooled):
             self.began,
             len(lows) + 1,
         )
-        start = f"Startdate {now.day:02}-{_MONTHS[now.month - 1]}-{now.year} X X flowbsi"
+        start = (
+            f"Startdate {now.day:02}-{_MONTHS[now.month - 1]}-{now.year} X X {ANNOTATED if self.marks else 'flowbsi'}"
+        )
         general = [
             ("X X X X", 80),
             (start, 80),

@@ -8,7 +8,9 @@ from typing import Any, BinaryIO
 import mne
 import numpy as np
 
+from flowbsi_blocks.files.readers.recording import ANNOTATED
 from flowbsi_blocks.files.writers.base import Spooled
+from flowbsi_io.numerals import name_of
 
 _VOLTAGES = ("eeg", "eog", "ecg", "emg", "seeg", "ecog", "dbs")
 _MOST_BYTES = 2**31 - 2**27
@@ -49,12 +51,15 @@ class FifWriter(Spooled):
         ):
             warnings.simplefilter("ignore")
             info = mne.create_info(list(signal.labels), float(signal.rate), types)
+            info["description"] = ANNOTATED if self.marks else None
             if info.ch_names != list(signal.labels):
                 self.notes.append("FIF needs labels that differ, so equal ones are numbered.")
             for channel, position in zip(info["chs"], signal.positions, strict=True):
                 channel["loc"][:3] = np.divide(position, 1000) if position else np.nan
             raw = _FromSpool(info, self, lead, np.where(volts, 1e-6, 1))
-            raw.set_annotations(mne.Annotations([time for time, _ in events], 0, [str(value) for _, value in events]))
+            raw.set_annotations(
+                mne.Annotations([time for time, _ in events], 0, [name_of(value) for _, value in events])
+            )
             if len(raw.annotations) < len(events):
                 self.notes.append(
                     f"{len(events) - len(raw.annotations)} events lie outside the signal, and are left out."

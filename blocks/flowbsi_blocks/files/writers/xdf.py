@@ -1,18 +1,24 @@
 """XDF: a stream for the signal and one for the events. Each stamp is the moment that its value stands for."""
 
+import json
+from dataclasses import replace
+
 import numpy as np
 
 from flowbsi_blocks.arrays import Array, Event
 from flowbsi_blocks.files.writers.base import Streamed
 from flowbsi_blocks.streams.naming import header_of
 from flowbsi_io import xdf
+from flowbsi_io.numerals import name_of
 
 
 class XdfWriter(Streamed):
     def open(self) -> None:
         super().open()
         self.writer, self.samples, name = xdf.Writer(self.file), 0, self.path.stem
-        self.stream = self.writer.add_stream(header_of(name, self.signal)) if self.signal else 0
+        if self.signal:
+            own = json.dumps({"delay": str(self.signal.delay)}) if self.signal.delay else ""
+            self.stream = self.writer.add_stream(replace(header_of(name, self.signal), own=own))
         self.markers = self.writer.add_stream(header_of(f"{name}-markers", self.marks)) if self.marks else 0
 
     def write(self, chunk: Array | None, events: list[Event], clock: tuple[float, float]) -> None:
@@ -23,7 +29,9 @@ class XdfWriter(Streamed):
             self.samples += len(chunk)
         if self.marks:
             delay = float(self.marks.delay)
-            self.writer.texts(self.markers, [(origin + speed * (time - delay), str(value)) for time, value in events])
+            self.writer.texts(
+                self.markers, [(origin + speed * (time - delay), name_of(value)) for time, value in events]
+            )
 
     def end(self) -> None:
         self.writer.finish()
