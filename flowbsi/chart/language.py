@@ -8,7 +8,7 @@ import math
 import operator
 import re
 import warnings
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -33,10 +33,10 @@ _ARITHMETIC: dict[type, Callable[[Any, Any], Any]] = {
 _COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
     ast.Eq: values.same,
     ast.NotEq: lambda a, b: not values.same(a, b),
-    ast.Lt: values.ordered(operator.lt),
-    ast.LtE: values.ordered(operator.le),
-    ast.Gt: values.ordered(operator.gt),
-    ast.GtE: values.ordered(operator.ge),
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
     ast.In: values.among,
     ast.NotIn: lambda a, b: not values.among(a, b),
 }
@@ -158,7 +158,7 @@ class _Compiler:
                 def changed(world: World) -> List:
                     items, at = list(values.items(old(world))), place(world)
                     values.index(old(world), at)
-                    items[values.whole(at)] = value(world)
+                    items[int(at)] = value(world)
                     return List(items)
 
                 return self.store(holder, changed, depth)
@@ -251,12 +251,11 @@ class _Compiler:
 
 
 def _chain(first: Code, links: list[tuple[Callable[[Any, Any], Any], Code]]) -> Code:
-    def compare(world: World) -> bool:
+    def outcomes(world: World) -> Iterator[Any]:
         left = first(world)
         for holds, following in links:
-            if not holds(left, right := following(world)):
-                return False
+            right = following(world)
+            yield math.nan if values.is_nan(left) or values.is_nan(right) else holds(left, right)
             left = right
-        return True
 
-    return compare
+    return lambda world: values.combined(outcomes(world), False)

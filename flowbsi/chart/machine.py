@@ -14,7 +14,7 @@ from flowbsi.chart.model import Chart, Flaw, State, Transition
 from flowbsi.chart.values import Fault
 from flowbsi.errors import BlockError, listed
 from flowbsi.timebase import exact
-from flowbsi_io.numerals import number_or_text
+from flowbsi_io.numerals import name_of, number_or_text
 
 #: So many transitions with no event, within this many seconds, is a chain that never lets time pass.
 MOST_IN_A_CHAIN, _CHAIN_TIME = 10_000, Fraction(1, 1000)
@@ -111,6 +111,9 @@ class Machine:
 
     def _receive(self, arrival: Arrival) -> None:
         value = arrival.value
+        # A marker is the same whether it came as a number or as text. '1.10' would lose a digit, and stays text.
+        if isinstance(value, str) and name_of(number := number_or_text(value)) == value:
+            value = number
         self.values[arrival.port] = values.List(value) if isinstance(value, list) else value
         self._moments[arrival.port] = arrival.moment
 
@@ -213,7 +216,7 @@ class Machine:
             self._do(state.actions["entry"], state, None, "entry")
         for transition in state.transitions:
             if "after" in transition.code:
-                seconds = number_or_text(self._do(transition.code["after"], state, transition.place, "after"))
+                seconds = self._do(transition.code["after"], state, transition.place, "after")
                 if not isinstance(seconds, int | float) or not 0 <= seconds < 1e12:
                     flaw = Flaw(
                         state.name, transition.place, "after", f"{values.text(seconds)} is no number of seconds"

@@ -5,8 +5,6 @@ import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from flowbsi_io.numerals import number_or_text
-
 MOST_ITEMS, LONGEST_TEXT, LARGEST_WHOLE, DEEPEST = 100_000, 10_000, 2**63, 10
 
 
@@ -66,13 +64,13 @@ def scalar(value: Any) -> Any:
 
 
 def number(value: Any) -> Any:
-    if not isinstance(value := number_or_text(value), int | float):
+    if not isinstance(value, int | float):
         raise Fault(f"a number is needed here, not {kind(value)}")
     return value
 
 
 def whole(value: Any) -> int:
-    if not float(value := number(value)).is_integer():
+    if not float(number(value)).is_integer():
         raise Fault(f"a whole number is needed here, not {value}")
     return int(value)
 
@@ -96,25 +94,19 @@ def text(value: Any) -> str:
 def same(a: Any, b: Any) -> bool:
     """The key '1' is the 1 of a table's cell, or right answers would be scored wrong."""
     if isinstance(a, str) != isinstance(b, str) and {type(a), type(b)} <= {str, int, float}:
-        return text(number_or_text(a)) == text(number_or_text(b))
+        return text(a) == text(b)
     return bool(a == b)
 
 
-def ordered(holds: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
-    """A comparison in which the marker '10' is more than '9'."""
-
-    def compare(a: Any, b: Any) -> Any:
-        x, y = number_or_text(a), number_or_text(b)
-        return holds(a, b) if isinstance(x, str) or isinstance(y, str) else holds(x, y)
-
-    return compare
+def is_nan(value: Any) -> bool:
+    return isinstance(value, float) and math.isnan(value)
 
 
 def truth(value: Any) -> bool | float:
     """True, false, or NaN for what is not known, as from a gap in the data."""
     if isinstance(value, List | dict):
         raise Fault(f"{kind(value)} is neither true nor false. Test one of its items, or its len() or max()")
-    return math.nan if value != value else bool(number_or_text(value))
+    return math.nan if is_nan(value) else bool(value)
 
 
 def is_true(value: Any) -> bool:
@@ -136,7 +128,7 @@ def combined(terms: Iterable[Any], deciding: bool) -> bool | float:
 
 
 def among(item: Any, holder: Any) -> bool:
-    return any(same(item, each) for each in holder) if isinstance(holder, List) else item in holder
+    return any(same(item, each) for each in holder) if isinstance(holder, List) else text(item) in holder
 
 
 def columns(value: Any) -> set[str]:
@@ -146,15 +138,14 @@ def columns(value: Any) -> set[str]:
 
 
 def add(a: Any, b: Any) -> Any:
-    if type(a) is not type(b):
-        a, b = number_or_text(a), number_or_text(b)
+    if {type(a), type(b)} in ({str, int}, {str, float}):
+        return text(a) + text(b)
     if type(a) is not type(b) and not (isinstance(a, int | float) and isinstance(b, int | float)):
-        raise Fault(f"{kind(b)} cannot be added to {kind(a)}. text() makes text of a number")
+        raise Fault(f"{kind(b)} cannot be added to {kind(a)}")
     return a + b
 
 
 def multiply(a: Any, b: Any) -> Any:
-    a, b = number_or_text(a), number_or_text(b)
     if isinstance(b, List | str):
         a, b = b, a
     if not isinstance(a, List | str):
@@ -173,7 +164,7 @@ def index(holder: Any, key: Any) -> Any:
         raise Fault(f"{kind(holder)} has no items")
     if not -len(holder) <= whole(key) < len(holder):
         raise Fault(f"there is no item {text(key)} among {len(holder)}. The first is 0")
-    return holder[whole(key)]
+    return holder[int(key)]
 
 
 def _numbers(*values: Any) -> list[Any]:
@@ -183,9 +174,13 @@ def _numbers(*values: Any) -> list[Any]:
 def _extreme(pick: Callable[[list[Any]], Any]) -> tuple[Callable[..., Any], int, int]:
     def function(*values: Any) -> Any:
         numbers = _numbers(*values)
-        return math.nan if any(each != each for each in numbers) else pick(numbers)
+        return math.nan if any(map(is_nan, numbers)) else pick(numbers)
 
     return function, 1, 99
+
+
+def _round(value: Any, digits: Any = 0) -> Any:
+    return value if is_nan(value) else round(number(value), min(max(whole(digits), -18), 18) or None)
 
 
 def _range(*ends: Any) -> List:
@@ -199,19 +194,20 @@ def _row(**columns: Any) -> str:
 
 
 def _real(function: Callable[[float], Any]) -> tuple[Callable[..., Any], int, int]:
-    return lambda value: function(number(value)), 1, 1
+    return lambda value: value if is_nan(value) else function(number(value)), 1, 1
 
 
 #: Each with the least and the most arguments that it takes.
 FUNCTIONS: dict[str, tuple[Callable[..., Any], int, int]] = {
     **{name: _real(getattr(math, name)) for name in ("floor", "ceil", "sqrt", "exp", "log", "sin", "cos")},
+    "isnan": (is_nan, 1, 1),
     "abs": _real(abs),
-    "round": (lambda value, digits=0: round(number(value), min(max(whole(digits), -18), 18) or None), 1, 2),
+    "round": (_round, 1, 2),
     "min": _extreme(min),
     "max": _extreme(max),
     "sum": (lambda values: sum(_numbers(values)), 1, 1),
     "mean": (lambda values: sum(_numbers(values)) / len(values) if values else math.nan, 1, 1),
-    "len": (lambda value: len(value if isinstance(value, str) else items(value)), 1, 1),
+    "len": (lambda value: len(text(value) if isinstance(value, str | int | float) else items(value)), 1, 1),
     "range": (_range, 1, 3),
     "text": (text, 1, 1),
     "number": (lambda value: float(scalar(value)), 1, 1),

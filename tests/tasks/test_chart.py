@@ -162,3 +162,19 @@ def test_a_chart_that_acts_on_pulses_known_ahead_is_warned_of():
     )
     with pytest.warns(UserWarning, match="20 ms ahead.*GateEvents"):
         flowbsi.check(graph)
+
+
+@pytest.mark.parametrize("spelling", [int, str])
+def test_a_marker_is_the_same_as_a_number_and_as_text(spelling):
+    action = "total += key; out = 'S' + key + ' ' + total + ' ' + text(key > 9)"
+    chart = {
+        "outputs": ["out"],
+        "variables": {"total": 0},
+        "states": {"A": {"transitions": [{"on": "key", "do": action}]}},
+    }
+    assert given(chart, "out", [(1, spelling(2)), (2, spelling(10))]) == [(1, "S2 2 false"), (2, "S10 12 true")]
+
+
+def test_a_marker_that_a_number_would_spell_otherwise_stays_text():
+    chart = {"outputs": ["out"], "states": {"A": {"transitions": [{"on": "key", "do": "out = key"}]}}}
+    assert given(chart, "out", events := [(1, "1.10"), (2, "007"), (3, "1e5")]) == events

@@ -27,8 +27,8 @@ def value(action, seed=0, **variables):
         ("x = 1 < 2 <= 2 and not 'a' in ['b'] or false", True),
         ("x = 1 < 3 < 2", False),
         ("x = ['1' == 1, 2.0 != '2', '1' in [2, 1], '007' == 7, true == 'true']", (True, False, True, False, False)),
-        ("x = ['10' > '9', '10' > 9, 'b' > 'a', '2.0' == 2, not '0']", (True,) * 5),
-        ("x = ['2' * 3, '2' + 1, '7' - '3', '1' + '2', 'ab' * 2, [5, 6]['1']]", (6, 3, 4, "12", "abab", 6)),
+        ("x = [1 in 'a1', 2 in 'a1', len(10)]", (True, False, 2)),
+        ("x = ['S' + 1, '' + 1 + 2.5, isnan(nan), isnan('a'), 2 < 1 < nan]", ("S1", "12.5", True, False, False)),
         ("x = [nan or 1, nan and 0, 1 if nan else 2]", (True, False, 2)),
         ("x = 'go' if pi > 3 else 'no'", "go"),
         ("x = [1, 2] * 2 + [5]; x[0] = 9; x = x[:3] + [x[-1]]", (9, 2, 1, 5)),
@@ -42,7 +42,22 @@ def test_expressions_give_what_arithmetic_says(action, expected):
     assert value(action) == expected
 
 
-@pytest.mark.parametrize("unknown", ["nan", "not nan", "1 and nan", "not (0 or nan)", "max(1, nan)", "min([1, nan])"])
+@pytest.mark.parametrize(
+    "unknown",
+    [
+        "nan",
+        "not nan",
+        "1 and nan",
+        "not (0 or nan)",
+        "max(1, nan)",
+        "min([1, nan])",
+        "not nan > 5",
+        "nan != 1",
+        "nan not in [1]",
+        "round(nan)",
+        "floor(nan)",
+    ],
+)
 def test_what_is_not_known_is_not_true(unknown):
     assert math.isnan(value(f"x = {unknown}"))
     assert value(f"if {unknown}: x = 1") == 0
