@@ -37,13 +37,22 @@ def events_beside(recording: Path) -> Path:
     return whole if whole.is_file() else recording.with_name(f"{bids}_events.tsv")
 
 
+def files_played(nodes: dict[str, Node]) -> dict[str, Path]:
+    paths = {name: node.values.get("path") for name, node in nodes.items() if not node.inputs}
+    return {name: path for name, path in paths.items() if isinstance(path, Path)}
+
+
+def holds_events(path: Path) -> bool:
+    return path.name.endswith("events.tsv")
+
+
 def follow(other: Item, path: Path, own: Path | None, input: str) -> bool:
     """Point a second reader at what goes with the input as `path` went with `own`. Returns whether anything does."""
     if input.startswith(LSL_PREFIX):
         return False
     if own and path.resolve() == own.resolve():
         replace_source(other, input)
-    elif path.name.endswith("events.tsv"):
+    elif holds_events(path):
         other.given["path"] = Given(str(events_beside(Path(input))), Path.cwd())
     else:
         return False

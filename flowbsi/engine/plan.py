@@ -63,6 +63,8 @@ class Plan:
         self.replaced: str | None = None
         if input is not None:
             self._replace_clock(input)
+        if any(target.endswith(".path") for target in params):
+            self._warn_of_readers_left_behind()
         for target, given in params.items():
             self.flat.assign(End.parse(target), given)
         if into or offline:
@@ -176,17 +178,26 @@ class Plan:
             )
             self.problems.append(Problem(self.replaced, message))
         clocks.replace_source(self.flat.items[self.replaced], input)
-        paths = {name: node.values.get("path") for name, node in self.nodes.items() if not node.inputs}
+        paths = clocks.files_played(self.nodes)
         own = paths.pop(self.replaced, None)
-        if isinstance(own, Path) and own.resolve() == Path(input).resolve():
+        if own and own.resolve() == Path(input).resolve():
             return
         for name, path in paths.items():
-            fixed = f"{name}.path" in self.params
-            if isinstance(path, Path) and not fixed and not clocks.follow(self.flat.items[name], path, own, input):
+            if f"{name}.path" not in self.params and not clocks.follow(self.flat.items[name], path, own, input):
                 message = (
                     f"It still reads {path.name}, whatever the input. Only a reader of the clock's own file, "
                     "or of an events.tsv, follows a recording."
                 )
+                self.problems.append(Problem(name, message, warning=True))
+
+    def _warn_of_readers_left_behind(self) -> None:
+        self._build_nodes([])
+        paths = clocks.files_played(self.nodes)
+        moved = [name for name in paths if f"{name}.path" in self.params and not clocks.holds_events(paths[name])]
+        for name, path in paths.items():
+            partner = next((other for other in moved if paths[other] == path or clocks.holds_events(path)), None)
+            if partner and f"{name}.path" not in self.params:
+                message = f"It still reads {path.name}, though {partner}.path is set. Set both, or use --input."
                 self.problems.append(Problem(name, message, warning=True))
 
     def _build_nodes(self, problems: list[Problem]) -> None:

@@ -12,13 +12,13 @@ from support import refusal, write_set
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
-def with_second_reader(path, **options):
+def with_second_reader(path, input="new.set", **options):
     for name in ("old", "new"):
         write_set(f"{name}.set", np.ones((5, 1)), event={"type": name, "latency": 2})
         Path(f"{name}_events.tsv").write_text(f"onset\tvalue\n0.01\t{name}\n")
     Path("markers.tsv").write_text("onset\tvalue\n0.01\tfixed\n")
     graph = Graph().add("eeg", "FromFile", path="old.set").add("marks", "FromFile", path=path)
-    result = flowbsi.run(graph.add("gain", "Gain").connect("eeg", "gain"), input="new.set", **options)
+    result = flowbsi.run(graph.add("gain", "Gain").connect("eeg", "gain"), input=input, **options)
     return result["marks.events"].values, [text for text in result.report["warnings"] if text.startswith("marks")]
 
 
@@ -46,3 +46,9 @@ def test_a_change_needs_a_real_time(at):
     run = flowbsi.Run(Graph(stop=1).add("one", "Constant").add("gain", "Gain").connect("one", "gain"))
     with pytest.raises(flowbsi.GraphError, match="run time in seconds"):
         run.set("gain.factor", 2, at=at)
+
+
+@pytest.mark.parametrize("path", ["old.set", "old_events.tsv"])
+def test_setting_one_readers_path_warns_of_the_other(path):
+    values, [warning] = with_second_reader(path, input=None, params={"eeg.path": "new.set"})
+    assert (values, f"still reads {path}" in warning) == (["old"], True)
