@@ -169,3 +169,18 @@ def test_a_trigger_that_is_annotated_too_counts_once():
     raw = mne.io.RawArray(CODES.T + 2**20, mne.create_info(["STI 014"], 100, "stim"), verbose="error")
     raw.set_annotations(mne.Annotations([0.5, 1.5], 0, ["7", "other"])).save("a_raw.fif", verbose="error")
     assert read("a_raw.fif")[1] == [(0.5, "7"), (1.5, "other"), (1.5, 2)]
+
+
+@pytest.mark.parametrize("name", ["a.fif", "a.bdf"])
+def test_a_filtered_trigger_channel_invents_no_events(name):
+    graph = (
+        play(CODES, **STATUS).add("high", "HighPassIIR").add("save", "ToFile", path=name).connect("in", "high", "save")
+    )
+    assert "has been filtered" in flowbsi.run(graph).report["warnings"][0]
+    assert read(name)[1] == []
+
+
+def test_a_filters_run_in_is_not_taken_for_a_wrong_unit():
+    graph = play(X, 100).add("fir", "BandPassFIR", low=0.5).add("save", "ToFile", path="a.npz")
+    flowbsi.run(graph.connect("in", "fir", "save"))
+    assert read("a.npz")[2] == ""

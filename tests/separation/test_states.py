@@ -40,6 +40,20 @@ def test_the_deviation_is_equation_2_3_of_an_infomax_model_and_rises_at_a_switch
     assert again[131:].min() > 3 * again[10:130].max()
 
 
+def test_the_deviation_of_steady_data_rises_neither_at_its_start_nor_around_a_gap():
+    data = np.random.default_rng(0).laplace(size=(128 * 200, 8))
+    data[128 * 100 : 128 * 125] = np.nan
+    found = flowbsi.run(graph("ModelDeviation", data, calibration=30, window=20, allowance=5))["it"].data[:, 0]
+    assert np.flatnonzero(np.diff(np.isnan(found))).tolist() == [34, 104, 140]
+    assert np.nanmax(found) < 1.5 * np.nanmedian(found)
+
+
+def test_a_calibration_file_is_read_with_the_clocks_parameters():
+    np.savetxt("a.csv", noise(128 * 20), delimiter=",", header="a,b,c", comments="")
+    found = flowbsi.Graph().add("in", "FromFile", path="a.csv", rate=128).add("it", "ASR", calibration="a.csv")
+    assert flowbsi.run(found.connect("in", "it")).report["blocks"]["it"]["rank"] == 3
+
+
 def test_the_alertness_example_rises_when_the_subject_grows_drowsy():
     found = flowbsi.run("alertness", outputs=["index"], params={"deviation.snapshot": None})["index"].data[:, 0]
     assert found[240:].min() > 2 * found[130:150].max()
@@ -103,7 +117,7 @@ def test_a_stop_does_not_wait_for_a_long_fit():
 
 @pytest.mark.parametrize(("block", "name"), [("AMICA", "amica-1.npz"), ("ModelDeviation", "deviation-1.npz")])
 def test_models_of_format_1_load(block, name):
-    found = flowbsi.run(graph(block, noise(400, 2), model=ROOT / "tests" / "formats" / name))["it"].data[1:]
+    found = flowbsi.run(graph(block, noise(400, 2), window=1, model=ROOT / "tests" / "formats" / name))["it"].data[1:]
     assert ((found > 0) & (found < 1)).all()
 
 

@@ -21,6 +21,8 @@ class Sliding(Block, family="Connectivity"):
         count = len(signal.labels)
         if signal.axes or not 2 <= count <= _MOST_CHANNELS:
             raise BlockError(f"It needs 2 to {_MOST_CHANNELS} channels over time, and gets {signal}. See Selector.")
+        if triggers := [label for label, kind in zip(signal.labels, signal.types, strict=True) if kind == "stim"]:
+            self.run.warn(f"It includes the trigger channel {triggers[0]}. A Selector ahead of it can leave that out.")
         self.wire, self.length, self.rate = signal, round(self.window * signal.rate), 1 / self.run.exact(self.hop)
         if self.rate > signal.rate:
             raise BlockError(f"hop must be at least one sample, {float(1 / signal.rate):g} s.", "hop")

@@ -110,7 +110,7 @@ class ERSPView(Average, view="flowbsi_blocks.decoding.widgets.averages:ERSPWidge
         times, rate = self.layout.times, float(self.layout.signal.rate)
         if not self.low < self.high < rate / 2:
             raise BlockError(f"low must be below high, and that below {rate / 2:g} Hz.", "high")
-        if times[0] > -0.3 or times[-1] - times[0] < 0.85:
+        if times[0] > -0.3 + 0.5 / rate or times[-1] - times[0] < 0.85 - 2 / rate:
             raise BlockError("Its epochs must begin 0.3 s or more before their event, and last 0.85 s or more.")
         self.frequencies, self.before = np.linspace(self.low, self.high, 37), (times >= times[0] + 0.2) & (times < 0)
 

@@ -11,6 +11,7 @@ from flowbsi import Block, BlockError, Events, Model, Signal, param
 from flowbsi_blocks.arrays import Array, Event, History
 from flowbsi_blocks.files.models import save_model
 from flowbsi_blocks.signal.limits import check_memory
+from flowbsi_blocks.streams.triggers import Triggers
 from flowbsi_io.numerals import name_of
 
 #: The seconds by which a live marker may be late.
@@ -66,7 +67,7 @@ class Epochs(Block, family="Decoding", joins=False):
     end: float = param(0.8, "Where it ends.", unit="s", least=-3600, most=3600)
     baseline: float | None = param(None, "Subtract the mean from begin up to this time. Empty: none.", unit="s")
     reject: float | None = param(
-        None, "Drop an epoch in which a channel spans more than this. Empty: none.", above=0, live=True
+        None, "Drop an epoch in which a channel, triggers aside, spans more than this. Empty: none.", above=0, live=True
     )
     hop: float | None = param(
         None, "Also cut an epoch with no label this often. Empty: never.", unit="s", least=0.001, most=3600
@@ -101,6 +102,7 @@ class Epochs(Block, family="Decoding", joins=False):
         self.history = History(self.keep, self.wire.shape, np.nan)
         self.waiting: list[tuple[float, int, str, float]] = []
         self.kept: list[Epoch] = []
+        self.triggers = Triggers(self.wire)
 
     def step(self, signal: Array, events: list[Event] | None) -> Batch:
         rate, due, samples = float(self.wire.rate), self.run.samples(self.wire.rate), self.history.extend(signal)
@@ -124,6 +126,8 @@ class Epochs(Block, family="Decoding", joins=False):
 
     def close(self) -> None:
         self.run.count("epochs_with_gaps", len(self.waiting))
+        if (rejected := self.run.count("epochs_rejected", 0)) > (kept := self.run.count("epochs", 0)):
+            self.run.warn(f"It rejected {rejected} epochs, and kept {kept}. See reject.")
         if lacking := [name for name in self.layout.wanted if name not in self.layout.seen]:
             self.run.warn(f"The run had no event {' or '.join(lacking)}. It had: {tally(self.layout.seen)}.")
         if self.save and self.run.end:
@@ -137,7 +141,7 @@ class Epochs(Block, family="Decoding", joins=False):
 
     def _epoch(self, data: Array, label: str, onset: float) -> Epoch | None:
         whole = len(data) == self.length and np.isfinite(data).all()
-        if not whole or (self.reject and np.ptp(data, axis=0).max() > self.reject):
+        if not whole or (self.reject and np.ptp(self.triggers.blanked(data, 0), axis=0).max() > self.reject):
             self.run.count("epochs_rejected" if whole else "epochs_with_gaps", bool(label))
             return None
         self.run.count("epochs", bool(label))

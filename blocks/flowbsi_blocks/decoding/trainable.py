@@ -18,6 +18,7 @@ from flowbsi_blocks.decoding.epochs import Batch, Layout, layout_of, tally
 from flowbsi_blocks.decoding.provenance import differences, provenance
 from flowbsi_blocks.files.models import check_model, load_model, save_model
 from flowbsi_blocks.files.staging import set_aside
+from flowbsi_blocks.streams.triggers import Triggers
 
 Arrays = dict[str, Any]
 #: Of each class: in all, and in what any fold is trained on.
@@ -62,6 +63,8 @@ class Trainable(Block, family="Decoding", trainable=True):
 
     def prepare(self, epochs: Model) -> tuple[Signal, Events]:
         self.check_input(layout := layout_of(epochs))
+        self.triggers = Triggers(layout.signal)
+        self.triggers.warn_of_unmarked(self.run.warn)
         self.fitted, self.classes = None, list(dict.fromkeys(layout.wanted)) or ["untrained"]
         if self.file.exists():
             self.fitted = load_model(self.file, type(self).__name__, "model", ("classes", "trained_on", *self.fields))
@@ -91,7 +94,8 @@ class Trainable(Block, family="Decoding", trainable=True):
         decisions = list[Event]()
         for time, epoch in epochs if self.fitted else []:
             assert self.fitted
-            self.coming.append((time, found := special.softmax(self.logits(self.fitted, epoch.data[None])[0])))
+            logits = self.logits(self.fitted, self.triggers.blanked(epoch.data, 0)[None])
+            self.coming.append((time, found := special.softmax(logits[0])))
             decisions.append((time, guess := self.classes[found.argmax()]))
             if epoch.label in self.classes:
                 right, trials = self.run.count("right", guess == epoch.label), self.run.count("trials")
@@ -107,6 +111,8 @@ class Trainable(Block, family="Decoding", trainable=True):
     def train(self, recordings: list[Path | None], shuffle: bool) -> dict[str, Any]:
         """Raises BlockError."""
         layout, data, names, sources = self._trials(recordings)
+        (triggers := Triggers(layout.signal)).warn_of_unmarked(self.run.warn)
+        data = triggers.blanked(data, 0, axis=2)
         classes = list(dict.fromkeys(layout.wanted)) or sorted(set(names))
         self._check_classes(classes, Counter(names), layout.seen)
         labels, folds = (

@@ -66,7 +66,7 @@ class AMICA(Fitted):
 
     def prepare(self, signal: Signal) -> Signal:
         least = 5 * self.models * min(self.components or 512, len(signal.labels)) ** 2
-        self.plan_fit(signal, max(10, least / float(signal.rate)))
+        self.plan_fit(signal, max(10, least / float(signal.rate)), self.window)
         if not self.loaded and self.samples < least:
             raise BlockError(
                 f"So many models and channels need {least} samples. Raise samples, or set components.", "samples"

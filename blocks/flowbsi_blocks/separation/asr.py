@@ -78,7 +78,7 @@ class ASR(Calibrated):
 
     def _bounded(self, samples: Array) -> Array:
         assert self.reference
-        return np.clip(subspace.filled(samples), -self.reference.limit, self.reference.limit)
+        return np.clip(subspace.filled(self.triggers.blanked(samples)), -self.reference.limit, self.reference.limit)
 
     def _weigh(self, samples: Array) -> None:
         assert self.reference
@@ -102,4 +102,4 @@ class ASR(Calibrated):
         for operator, weights in ((before, 1 - self.blend), (now, self.blend)):
             if operator:
                 cleaned -= weights * (bounded @ operator[0] @ operator[1])
-        return np.where(np.isfinite(raw), cleaned, np.nan)
+        return self.triggers.restored(np.where(np.isfinite(raw), cleaned, np.nan), raw)

@@ -27,14 +27,17 @@ class Calibrated(Block, family="Separation"):
 
     def plan_calibration(self, signal: Signal, needed: float) -> None:
         """In `prepare`. `needed` is in seconds."""
-        subspace.check_input(signal)
+        self.triggers = subspace.check_input(signal, self.run.warn)
         self.wire, self.needed = signal, int(np.ceil(needed))
         if isinstance(self.calibration, Path):
             try:
                 found = open_recording(self.calibration, Options())
             except BlockError as error:
-                raise BlockError(str(error), "calibration") from None
-            self._check_length(float(found.samples / found.signal.rate) if found.signal else 0)
+                # The clock's own parameters, such as rate, will apply when the file is played.
+                if error.param == "path":
+                    raise BlockError(str(error), "calibration") from None
+            else:
+                self._check_length(float(found.samples / found.signal.rate) if found.signal else 0)
         else:
             self._check_length(self.calibration)
             check_memory(4 * self.calibration * float(signal.rate) * len(signal.labels), "calibration", "Shorten it.")
@@ -54,7 +57,10 @@ class Calibrated(Block, family="Separation"):
                 f"{self.calibration} comes at {float(wire.rate):g} Hz, and the run at {float(self.wire.rate):g} Hz. "
                 "Put a Resample before this block."
             )
-        samples = with_data(carried.data[:, columns_for(list(self.wire.labels), wire, self.calibration, "calibration")])
+        labels = [self.wire.labels[index] for index in self.triggers.others]
+        samples = np.zeros((len(carried.data), *self.wire.shape))
+        samples[:, self.triggers.others] = carried.data[:, columns_for(labels, wire, self.calibration, "calibration")]
+        samples = with_data(samples)
         if not self.run.stopping:
             self._check_length(float(len(samples) / self.wire.rate))
         return self._looked_over(samples)
@@ -63,7 +69,7 @@ class Calibrated(Block, family="Separation"):
         """Returns the whole calibration, once. Gaps do not count towards it."""
         if self.gathered is None or isinstance(self.calibration, Path):
             return None
-        self.gathered.append(with_data(samples))
+        self.gathered.append(with_data(self.triggers.blanked(samples)))
         self.count += len(self.gathered[-1])
         wanted = round(self.calibration * self.wire.rate)
         self.run.status = f"calibrates, {self.count / wanted:.0%}" if self.count < wanted else ""

@@ -12,6 +12,7 @@ from flowbsi import BlockError, Model, Signal
 from flowbsi_blocks.arrays import Array
 from flowbsi_blocks.files.models import load_model
 from flowbsi_blocks.files.readers.recording import Unreadable
+from flowbsi_blocks.streams.triggers import Triggers
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +57,10 @@ def check_unmixing(signal: Signal, wire: Model, param: str, numbers: list[int]) 
 
 def columns_for(labels: list[str], signal: Signal, path: Path, param: str) -> list[int]:
     """Where a saved model's channels are in the signal."""
-    if list(signal.labels) == labels:
-        return list(range(len(labels)))
+    # Equal labels can be told apart only by their order.
+    for own in (list(range(len(signal.labels))), Triggers(signal).others):
+        if [signal.labels[index] for index in own] == labels:
+            return own
     try:
         return signal.find(labels)
     except BlockError as error:

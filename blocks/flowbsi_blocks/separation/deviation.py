@@ -16,7 +16,8 @@ from flowbsi_blocks.signal.limits import check_memory
 class ModelDeviation(Fitted):
     """How far the data has moved from an Infomax model of its calibration: the model deviation index.
 
-    In Hsu 2018 it followed alertness. High-pass the data first. It is NaN until the model takes effect.
+    In Hsu 2018 it followed alertness. High-pass the data first. It is NaN until the model takes effect, and while
+    over a fifth of the window has no data.
     """
 
     outputs = {"deviation": Signal}
@@ -29,9 +30,11 @@ class ModelDeviation(Fitted):
     )
 
     fields = ("unmixing",)
+    #: Chance alone gives cross-talk, the more the fewer the samples.
+    coverage = 0.8
 
     def prepare(self, signal: Signal) -> Signal:
-        self.plan_fit(signal, max(10, 5 * len(signal.labels) ** 2 / float(signal.rate)))
+        self.plan_fit(signal, max(10, 5 * len(signal.labels) ** 2 / float(signal.rate)), self.window)
         if self.hop > self.window:
             raise BlockError(f"hop must be at most window, {self.window:g} s.", "hop")
         check_memory(2 * self.window / self.hop * len(signal.labels) ** 2, "hop", "Lengthen it.")

@@ -15,6 +15,7 @@ from flowbsi_blocks.files.models import check_model, load_model, save_model
 from flowbsi_blocks.separation import subspace
 from flowbsi_blocks.separation.calibrating import Calibrated
 from flowbsi_blocks.separation.decomposition import columns_for
+from flowbsi_blocks.signal.limits import check_memory
 
 Arrays = dict[str, Any]
 
@@ -39,6 +40,8 @@ class Fitted(Calibrated):
     fields: tuple[str, ...]
     hop_samples: int
     hops: int
+    #: The least share of a window that must hold data.
+    coverage = 0.0
 
     def fit(self, samples: Array, seed: int, tell: Callable[[str], None]) -> Arrays:
         """In another thread."""
@@ -52,12 +55,13 @@ class Fitted(Calibrated):
         """One row of output."""
         raise NotImplementedError
 
-    def plan_fit(self, signal: Signal, needed: float) -> None:
+    def plan_fit(self, signal: Signal, needed: float, window: float) -> None:
         self.loaded, self.wire = None, signal
-        self.columns = list(range(len(signal.labels)))
+        self.triggers = subspace.check_input(signal, self.run.warn)
+        self.columns = self.triggers.others
         if not self.model:
+            check_memory(window * float(signal.rate) * len(signal.labels), "window", "Shorten it.")
             return self.plan_calibration(signal, needed)
-        subspace.check_input(signal)
         self.loaded = load_model(self.model, type(self).__name__, "model", self.fields)
         self.columns = columns_for(self.loaded["labels"], signal, self.model, "model")
         loaded, trial = self.loaded, np.random.default_rng(0).normal(size=(50, len(self.columns)))
@@ -68,6 +72,8 @@ class Fitted(Calibrated):
         self.fitted, self.parts, self.said, self.ended = self.loaded, [np.empty((0, *self.wire.shape))], "", False
         self.coming: Future[Arrays] | None = None
         self.due, self.recent = 0, deque[Array](maxlen=self.hops)
+        #: The hops of the window that wait for the model, and the samples in each of its hops.
+        self.unweighed, self.counts = deque[Array](maxlen=self.hops), deque[int](maxlen=self.hops)
         if self.loaded:
             self.gathered = None
         elif isinstance(self.calibration, Path) and len(samples := self.from_file()) and not self.run.stopping:
@@ -86,10 +92,13 @@ class Fitted(Calibrated):
                     self.run.status = self.said
                     if first >= self.due:
                         self._await()
-                samples = subspace.filled(samples[np.isfinite(samples).any(axis=1)])[:, self.columns]
-                if self.fitted:
-                    self.recent.append(self.evidence(self.fitted, samples))
-                rows.append(self.measure(np.sum(self.recent, axis=0)) if self.fitted else np.full(width, np.nan))
+                samples = samples[:, self.columns]
+                self.unweighed.append(subspace.filled(samples[np.isfinite(samples).any(axis=1)]))
+                self.counts.append(len(self.unweighed[-1]))
+                while self.fitted and self.unweighed:
+                    self.recent.append(self.evidence(self.fitted, self.unweighed.popleft()))
+                known = self.fitted and sum(self.counts) >= self.coverage * self.hops * self.hop_samples
+                rows.append(self.measure(np.sum(self.recent, axis=0)) if known else np.full(width, np.nan))
             self.parts.append(signal[part])
         return np.reshape(rows, (-1, width))
 
@@ -118,7 +127,7 @@ class Fitted(Calibrated):
         def work() -> None:
             try:
                 tell("fits")
-                coming.set_result(self.fit(subspace.tamed(subspace.coarse(samples)), seed, tell))
+                coming.set_result(self.fit(subspace.tamed(subspace.coarse(samples[:, self.columns])), seed, tell))
             except Exception as error:
                 coming.set_exception(error)
 

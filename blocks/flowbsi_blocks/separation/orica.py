@@ -39,13 +39,14 @@ class ORICA(Block, family="Separation"):
     overwrite: bool = param(False, "Replace that file if it exists.")
 
     def prepare(self, signal: Signal) -> tuple[Signal, Model, Signal]:
-        subspace.check_input(signal)
+        self.triggers = subspace.check_input(signal, self.run.warn)
+        channels = len(self.triggers.others)
         self.wire, self.hop = signal, BLOCK * max(1, round(_HOP * signal.rate / BLOCK))
         self.loaded = read_unmixing(self.initial, signal) if self.initial else None
-        self.count = len(self.loaded[0]) if self.loaded else self.components or len(signal.labels)
+        self.count = len(self.loaded[0]) if self.loaded else self.components or channels
         if self.components not in (None, self.count):
             raise BlockError(f"{self.initial} has {self.count} components. Leave components empty.", "components")
-        for name, most in (("components", len(signal.labels)), ("subgaussian", self.count)):
+        for name, most in (("components", channels), ("subgaussian", self.count)):
             if (getattr(self, name) or 0) > most:
                 raise BlockError(f"{name} must be at most {most}.", name)
         names = [f"IC{number + 1}" for number in range(self.count)]
@@ -57,7 +58,7 @@ class ORICA(Block, family="Separation"):
 
     def start(self) -> None:
         channels = len(self.wire.labels)
-        self.history = History(max(round(2 * self.wire.rate), 8 * channels), self.wire.shape, np.nan)
+        self.history = History(max(round(2 * self.wire.rate), 8 * len(self.triggers.others)), self.wire.shape, np.nan)
         self.learner: Learner | None = None
         self.current = Decomposition(self.loaded[0] if self.loaded else np.zeros((self.count, channels)))
         self.given, self.misfit = self.current, 0.0
@@ -67,13 +68,14 @@ class ORICA(Block, family="Separation"):
 
     def step(self, signal: Array) -> tuple[Array, Decomposition, Array]:
         components, indices, held = np.empty((len(signal), self.count)), [], [self.current]
-        whole = subspace.filled(signal)
+        whole = subspace.filled(signal := self.triggers.blanked(signal))
         for first, part in cuts(self.run.samples(self.wire.rate), self.hop):
             if first % self.hop == 0:
                 if self._update():
                     assert self.learner
                     unmixing = np.zeros(self.current.unmixing.shape)
                     unmixing[: len(self.learner.unmixing)] = self.learner.unmixing
+                    unmixing[:, self.triggers.columns] = 0
                     self.current = Decomposition(unmixing, first, *self.learner.state[[2, 1]].tolist())
                     held.append(self.current)
                 indices.append([self.current.nonstationarity])
@@ -88,8 +90,9 @@ class ORICA(Block, family="Separation"):
     def close(self) -> None:
         if self.save and self.current.unmixing.any():
             seen = self.learner.state[0] if self.learner else (self.loaded and self.loaded[1]) or 0
-            matrices = {"unmixing": self.current.unmixing, "mixing": self.current.mixing}
-            save_model(self.save, self.overwrite, "ORICA", self.wire.labels, samples=seen, **matrices)
+            own = self.triggers.others
+            matrices = {"unmixing": self.current.unmixing[:, own], "mixing": self.current.mixing[own]}
+            save_model(self.save, self.overwrite, "ORICA", self.wire.pick(own).labels, samples=seen, **matrices)
         elif self.save:
             self.run.warn(f"It has learnt nothing yet, so {self.save.name} is not written.")
 

@@ -9,6 +9,7 @@ from flowbsi_blocks.separation import judging
 from flowbsi_blocks.separation.decomposition import Decomposition, check_unmixing
 from flowbsi_blocks.separation.subspace import filled
 from flowbsi_blocks.signal.dsp import sums
+from flowbsi_blocks.streams.triggers import Triggers
 
 #: A component is kept again only once its score has fallen to this share of the threshold.
 _RELEASE = 0.85
@@ -54,6 +55,7 @@ class RemoveComponents(Block, family="Separation", view="flowbsi_blocks.separati
         self.second = max(1, round(self.wire.rate))
         self.history = History(max(4, judging.SPAN * self.second), self.wire.shape)
         self.judge = judging.Judge(self.placed, self.places) if self.placed else None
+        self.triggers = Triggers(self.wire)
         self.judged: dict[int, str] = {}
         self.reasons: dict[int, str] = {}
         self.latest = Decomposition(np.zeros((1, len(self.wire.labels))))
@@ -69,7 +71,7 @@ class RemoveComponents(Block, family="Separation", view="flowbsi_blocks.separati
                 if gone := [number - 1 for number in self.reasons]:
                     courses = sums.product(filled(samples), self.latest.filters[:, gone])
                     cleaned[span][part] -= sums.product(courses, self.latest.mixing[:, gone].T)
-        return cleaned, events
+        return self.triggers.restored(cleaned, signal), events
 
     def frame(self) -> Maps:
         return Maps(self.places, self.latest.mixing[self.placed], self.remove, self.reasons)

@@ -1,17 +1,23 @@
 """What the blocks of this family share: gaps, spikes, and the data's true rank."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from flowbsi import BlockError, Signal
 from flowbsi_blocks.arrays import Array
+from flowbsi_blocks.streams.triggers import Triggers
 
 #: A direction with less than this share of the strongest one's variance is rounding error.
 _NOTHING = 1e-12
 
 
-def check_input(signal: Signal, fewest: int = 2) -> None:
-    if signal.axes or len(signal.labels) < fewest:
-        raise BlockError(f"It needs {fewest} or more channels over time, and gets a {signal.kind} ({signal}).")
+def check_input(signal: Signal, warn: Callable[[str], None]) -> Triggers:
+    triggers = Triggers(signal)
+    if signal.axes or len(triggers.others) < 2:
+        raise BlockError(f"It needs 2 or more channels over time, and gets a {signal.kind} ({signal}).")
+    triggers.warn_of_unmarked(warn)
+    return triggers
 
 
 def filled(samples: Array) -> Array:

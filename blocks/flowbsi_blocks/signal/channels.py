@@ -8,8 +8,9 @@ import numpy as np
 from flowbsi import Block, BlockError, Signal, param
 from flowbsi_blocks.arrays import Array
 from flowbsi_blocks.compiling import CHUNK, compiled
+from flowbsi_blocks.streams.triggers import LIKE_A_TRIGGER
 
-_NOT_EEG = re.compile(r"eog|ecg|ekg|emg|trig|status|^sti|marker|counter|^acc|gyro|^aux", re.IGNORECASE)
+_NOT_EEG = re.compile(rf"eog|ecg|ekg|emg|counter|^acc|gyro|\baux|{LIKE_A_TRIGGER}", re.IGNORECASE)
 
 
 class Selector(Block, family="Channels"):

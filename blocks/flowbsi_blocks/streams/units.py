@@ -67,11 +67,13 @@ class Plausibility:
         self._eeg = [i for i, kind in enumerate(signal.types) if kind == "eeg" and not signal.axes][:32]
         self._wanted = min(max(round(signal.rate), 8), 2000) if self._eeg else 0
         self._parts: list[Array] = []
-        self._warn = warn
+        # A delayed wire begins with a filter's run-in.
+        self._warn, self._early = warn, max(0, round(signal.delay * signal.rate))
 
     def look(self, chunk: Array) -> None:
         if self._wanted <= 0:
             return
+        chunk, self._early = chunk[self._early :], max(0, self._early - len(chunk))
         self._parts.append(chunk[: self._wanted, self._eeg])
         self._wanted -= len(chunk)
         if self._wanted <= 0:

@@ -16,8 +16,8 @@ from flowbsi_blocks.streams.units import Voltage
 CHUNK = 2**17
 #: BioSemi keeps the amplifier's own state above these bits of its Status channel.
 TRIGGER_BITS = 0xFFFF
-#: In the header of a file that was saved with its events. Its trigger channel would give them a second time.
-ANNOTATED = "flowbsi-with-events"
+#: In the header of a file whose annotations are all its events, whatever its trigger channel holds.
+ANNOTATED = "flowbsi-annotated"
 
 
 class Unreadable(Exception):

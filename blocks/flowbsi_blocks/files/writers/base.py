@@ -14,6 +14,7 @@ from numpy.lib import format as npy
 from flowbsi import BlockError, Events, Signal
 from flowbsi_blocks.arrays import Array, Event
 from flowbsi_blocks.files.staging import discard, publish, stage
+from flowbsi_blocks.streams.triggers import Triggers
 
 _CHUNK = 2**18
 
@@ -138,6 +139,14 @@ class Spooled(Writer):
         lead = min(max(0, math.floor(signal.delay * signal.rate)), max(0, self.samples - 1))
         shift = signal.delay - lead / signal.rate - (self.marks.delay if self.marks else Fraction(0))
         return lead, [(time + float(shift), value) for time, value in self.events]
+
+    def triggers_are_no_events(self) -> bool:
+        """Whether a reader should pass the trigger channel over: its events are listed, or its codes are spoilt."""
+        if self.marks or not self.signal or not (columns := Triggers(self.signal).columns):
+            return bool(self.marks)
+        if spoilt := any((np.nan_to_num(chunk[:, columns]) % 1).any() for chunk in self.chunks()):
+            self.notes.append("Its trigger channel has been filtered, and holds no codes now. Wire the events too.")
+        return spoilt
 
     def _seal(self) -> None:
         """Make the spool a valid .npy of the whole samples that reached the disk, even if that is full."""

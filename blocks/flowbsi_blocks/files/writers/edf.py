@@ -134,9 +134,8 @@ class EdfWriter(Spooled):
             self.began,
             len(lows) + 1,
         )
-        start = (
-            f"Startdate {now.day:02}-{_MONTHS[now.month - 1]}-{now.year} X X {ANNOTATED if self.marks else 'flowbsi'}"
-        )
+        maker = ANNOTATED if self.triggers_are_no_events() else "flowbsi"
+        start = f"Startdate {now.day:02}-{_MONTHS[now.month - 1]}-{now.year} X X {maker}"
         general = [
             ("X X X X", 80),
             (start, 80),

@@ -51,7 +51,7 @@ class FifWriter(Spooled):
         ):
             warnings.simplefilter("ignore")
             info = mne.create_info(list(signal.labels), float(signal.rate), types)
-            info["description"] = ANNOTATED if self.marks else None
+            info["description"] = ANNOTATED if self.triggers_are_no_events() else None
             if info.ch_names != list(signal.labels):
                 self.notes.append("FIF needs labels that differ, so equal ones are numbered.")
             for channel, position in zip(info["chs"], signal.positions, strict=True):
