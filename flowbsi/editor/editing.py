@@ -1,6 +1,6 @@
 """What gestures and menu commands do to the level on the canvas."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -131,10 +131,19 @@ class Editing(QObject):
         level, stray = self.canvas.level, self.canvas.diagram.stray
         self.edit_root("Remove stray wires", lambda root: edits.remove(root, level, (), stray, ()))
 
+    def _repath(self, label: str, names: Collection[str], change: Callable[[Graph], Any]) -> bool:
+        """An edit that gives these blocks other paths."""
+
+        def keeping(root: Graph) -> None:
+            folding.keep_models(root, self.document.plan, [edits.prefix(self.canvas.level) + name for name in names])
+            change(root)
+
+        return self.edit_root(label, keeping)
+
     def rename(self, old: str, new: str) -> None:
         level, renamed = self.canvas.level, list[str]()
         selected = self.canvas.selection.blocks
-        if self.edit_root("Rename", lambda root: renamed.append(edits.rename(root, level, old, new))):
+        if self._repath("Rename", [old], lambda root: renamed.append(edits.rename(root, level, old, new))):
             self.canvas.select([renamed[0] if name == old else name for name in selected])
 
     def bypass(self) -> None:
@@ -170,13 +179,13 @@ class Editing(QObject):
             if chosen is None and Plan(root.model_copy(update={"clock": None})).clock == root.clock:
                 root.clock = None
 
-        if names and self.edit_root("Fold", change):
+        if names and self._repath("Fold", names, change):
             self.canvas.select(folded)
 
     def unfold(self) -> None:
         [name], level, diagram = self.canvas.selection.blocks, self.canvas.level, self.canvas.diagram
         inner, freed = Diagram(self.document.graph, self.document.plan, (*level, name)), list[str]()
-        if self.edit_root("Unfold", lambda root: freed.extend(folding.unfold(root, level, name, diagram, inner))):
+        if self._repath("Unfold", [name], lambda root: freed.extend(folding.unfold(root, level, name, diagram, inner))):
             self.canvas.select(freed)
 
     def copy(self) -> None:

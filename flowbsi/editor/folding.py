@@ -1,12 +1,15 @@
 """Moving blocks into a subgraph and out of it again. Neither changes what the graph computes."""
 
 from collections.abc import Collection
+from contextlib import suppress
 
 from flowbsi.editor.diagram import Diagram
 from flowbsi.editor.edits import PORT_GAP, Level, Link, at, extract, free_name, paste, prefix, remove, repath, withdraw
 from flowbsi.engine.flatten import End
+from flowbsi.engine.plan import Plan
 from flowbsi.errors import GraphError
 from flowbsi.graph import INPUT, OUTPUT, SUBGRAPH, Entry, Graph
+from flowbsi.paths import shortened
 
 
 def fold(root: Graph, level: Level, links: list[Link], names: Collection[str]) -> str:
@@ -101,3 +104,14 @@ def unfold(root: Graph, level: Level, name: str, outside: Diagram, inside: Diagr
         (source, finish) for start, within, finish in entering + leaving if (source := origin(start, within))
     ]
     return list(renamed.values())
+
+
+def keep_models(root: Graph, plan: Plan, paths: list[str]) -> None:
+    """A model's file is named after its block's path, so it is written down before these paths change."""
+    for name, node in plan.nodes.items():
+        if node.declaration.trainable and not node.broken and f"{name}/".startswith(tuple(f"{p}/" for p in paths)):
+            file, (*level, own) = getattr(node.block, "file", None), name.split("/")
+            # A subgraph in a file of its own is not this graph's to change.
+            with suppress(KeyError):
+                if file and file.exists() and not node.values.get("model"):
+                    at(root, tuple(level)).blocks[own].params["model"] = shortened(file, plan.flat.items[name].folder)

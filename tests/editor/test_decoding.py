@@ -39,3 +39,15 @@ def test_each_view_paints_before_and_after_it_has_data(editor, view):
         pixels = np.frombuffer(image.constBits(), "u1").reshape(-1, 4)[:, :3]
         colours.append((np.ptp(pixels, axis=1) > 40).sum())
     assert colours[1] > 1.5 * colours[0]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("edit", ["fold", "rename"])
+def test_a_classifier_keeps_its_model_when_its_path_changes(editor, edit):
+    flowbsi.train("motor-imagery")
+    window = editor(flowbsi.load("motor-imagery"))
+    window.canvas.select(["imagery"])
+    window.editing.fold() if edit == "fold" else window.editing.rename("imagery", "hands")
+    [node] = [node for node in window.document.plan.nodes.values() if node.type == "CSPLDA"]
+    assert (node.name != "imagery", node.block.file.name) == (True, "imagery-model.npz")
+    assert window.document.plan.problems == []
