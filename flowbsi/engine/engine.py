@@ -57,6 +57,7 @@ class Engine:
         """Raises GraphError with all that is wrong with the plan."""
         distrust = "It runs Python code from the graph file. Read the code, then allow it with --trust."
         errors = plan.errors + [Problem(name, distrust) for name in plan.untrusted if not trust]
+        errors += [Problem(hazard.block, hazard.message) for hazard in plan.hazards if arm]
         if record and (fault := cannot_record(record, plan.nodes.values())):
             errors.append(Problem(RECORDING, fault))
         if errors or plan.schedule is None:

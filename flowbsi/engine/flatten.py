@@ -76,6 +76,12 @@ class Flat:
             raise GraphError([Problem(item.name, f"There is no parameter {end.port!r}. {hint}", end.port)])
         return item.exposes[end.port]
 
+    def switched_off(self, name: str) -> bool:
+        """Whether it is bypassed, or lies in a subgraph that is."""
+        while name and not self.items[name].bypass:
+            name = name.rpartition("/")[0]
+        return bool(name)
+
     def assign(self, end: End, given: Given) -> None:
         try:
             for target in self.targets(end):

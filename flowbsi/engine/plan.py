@@ -9,7 +9,7 @@ from typing import Any
 from flowbsi import registry
 from flowbsi.block import Block
 from flowbsi.context import Context, Mode, Setting
-from flowbsi.engine import clocks, nodes
+from flowbsi.engine import arming, clocks, nodes
 from flowbsi.engine.files import file_problems, redirect
 from flowbsi.engine.flatten import End, Flat, Given, Item
 from flowbsi.engine.propagate import Propagation
@@ -77,6 +77,9 @@ class Plan:
             self._keep_upstream_of(only)
         self.problems += file_problems(self.nodes.values(), editing=mode == "edit")
         complete = self._propagate()
+        #: Warnings that become errors once the run is armed.
+        self.hazards = list(arming.hazards(self.nodes, self.wiring))
+        self.problems += self.hazards
         named = [value for node in self.nodes.values() for value in node.values.values() if isinstance(value, Path)]
         self._stamps = {file: stamp(file) for file in [*named, *(file for _, file in self.files_read())]}
         self.schedule: Schedule | None = None
@@ -143,12 +146,6 @@ class Plan:
             return None
         return self.nodes[found.block].gives.get(found.port)
 
-    def _switched_off(self, item: Item) -> bool:
-        name = item.name
-        while name and not self.flat.items[name].bypass:
-            name = name.rpartition("/")[0]
-        return bool(name)
-
     def _choose_clock(self, problems: list[Problem]) -> str | None:
         #: The blocks that could be the clock.
         self.sources = clocks.candidates(self.nodes, self.wiring)
@@ -203,7 +200,7 @@ class Plan:
     def _build_nodes(self, problems: list[Problem]) -> None:
         self.nodes = {}
         for item in self.flat.items.values():
-            active = not self._switched_off(item)
+            active = not self.flat.switched_off(item.name)
             if item.type in (INPUT, OUTPUT):
                 problems += [Problem(item.name, f"There is no parameter {key!r}.", key) for key in item.given]
             if item.type in STRUCTURAL:

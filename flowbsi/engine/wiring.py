@@ -8,7 +8,7 @@ from flowbsi.wires import compatible
 
 class Wiring:
     def __init__(self, flat: Flat) -> None:
-        self.items = flat.items
+        self.items, self.switched_off = flat.items, flat.switched_off
         self.problems: list[Problem] = []
         #: For each wired input, the output at the wire's other end; None if that wire is at fault.
         self.feeds: dict[End, End | None] = {}
@@ -32,8 +32,11 @@ class Wiring:
             raise GraphError([Problem(item.name, f"There is no {side} {end.port!r}. {hint}")])
         return End(end.block, end.port or next(iter(ports)))
 
-    def origin(self, output: End) -> End | str | None:
-        """The real output behind `output`; a sentence if nothing feeds it; None after another fault."""
+    def origin(self, output: End, skipped: list[str] | None = None) -> End | str | None:
+        """The real output behind `output`; a sentence if nothing feeds it; None after another fault.
+
+        The bypassed blocks on the way are added to `skipped`.
+        """
         seen = set()
         while output not in seen:
             seen.add(output)
@@ -45,12 +48,17 @@ class Wiring:
                 if not parent:
                     return f"{item.name} is an Input, which is fed only where this graph is a subgraph"
                 behind = End(parent, port)
-            elif item.bypass:
+            elif self.switched_off(item.name):
                 inputs, outputs = item.ports
                 passing = [name for name, port in inputs.items() if compatible(outputs[output.port], port)]
                 if not passing:
                     return f"{item.name} is bypassed and has no input to pass on"
                 behind = End(item.name, output.port if output.port in passing else passing[0])
+                if item.type == SUBGRAPH and len(passing) > 1:
+                    # Only its blocks can tell which input is meant.
+                    behind = End(f"{item.name}/{output.port}", "in")
+                if skipped is not None:
+                    skipped.append(item.name)
             elif item.type == SUBGRAPH:
                 behind = End(f"{item.name}/{output.port}", "in")
             else:

@@ -192,3 +192,16 @@ def test_a_pulse_that_waits_through_a_stall_is_withheld_and_an_offset_keeps_the_
         run = flowbsi.Run(graph.connect("in.signal", "stall"), arm=True, trust=True)
         run.execute()
     assert (outcomes(), run._engine.plan.nodes["out"].block.latest) == (["catching up after a stall"], 0.05)
+
+
+@pytest.mark.parametrize("between", ["StateMachine", "GateEvents"])
+def test_an_output_cannot_be_armed_behind_a_bypassed_chart_or_gate(between):
+    params = {"chart": {"inputs": ["key"], "states": {"A": {}}}} if between == "StateMachine" else {}
+    with pulse_pal.PulsePal() as pal:
+        graph = play(np.zeros((2, 1)), 10, [(0.1, 1)]).add("it", between, **params).add("late", "Delay")
+        graph.add("out", "ToPulsePal", device=pal.path).connect("in.events", "it", "late", "out")
+        graph.blocks["it"].bypass = True
+        assert "cannot be armed while it is bypassed" in flowbsi.run(graph).report["warnings"][0]
+        with pytest.raises(flowbsi.GraphError, match="cannot be armed while it is bypassed"):
+            flowbsi.run(graph, arm=True)
+    assert pal.pulses == []

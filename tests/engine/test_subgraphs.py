@@ -84,3 +84,11 @@ def test_graphs_beyond_the_limits_are_refused():
     assert "nest at most 16 deep" in refusal("deep0.json")
     assert "at most 2000 blocks" in refusal("wide0.json")
     assert "s0/s0: There is no such file. (in " in refusal("deep18.json")
+
+
+def test_a_bypassed_subgraph_with_several_inputs_passes_the_one_that_its_blocks_would():
+    inner = Graph().add("level", "Input").add("x", "Input").add("y", "Output").add("hold", "SampleAndHold")
+    inner.connect("x", "hold", "y").connect("level", "hold.hold")
+    graph = play(X + 1, graph=play(X), name="other").add("sub", inner).add("end", "Gain")
+    graph.connect("in", "sub.x").connect("other", "sub.level").connect("sub", "end").blocks["sub"].bypass = True
+    np.testing.assert_array_equal(flowbsi.run(graph)["end"].data, X)
