@@ -161,3 +161,17 @@ def test_sources_go_over_tcp_to_a_cortex_view_elsewhere():
     run.execute()
     thread.join()
     np.testing.assert_allclose(nodes["view"].block.frame().values, np.sqrt(np.mean(sources**2, axis=0)), rtol=1e-3)
+
+
+def test_a_count_that_jumps_further_than_time_has_is_no_loss():
+    """As when a port opens in the middle of a line, or a digit is damaged."""
+    port = free_port()
+
+    def send(_):
+        with socket.socket(type=socket.SOCK_DGRAM) as peer:
+            for value, number in enumerate([0, 12001, 12002, 92003, 12004, 12004, 12005]):
+                peer.sendto(f"{number},{value},0".encode(), ("127.0.0.1", port))
+
+    result = received("UDPReceive", send, stop=0.06, port=port, numbered=True)
+    assert (result["in"].data[:, 0].tolist(), result["in.events"].values) == ([0, 1, 2, 3, 4, 6], [])
+    assert result.report["blocks"]["in"]["repeated_samples"] == 1

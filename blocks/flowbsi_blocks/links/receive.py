@@ -17,6 +17,9 @@ from flowbsi_blocks.streams.units import Voltage, described
 from flowbsi_io.header import Channel, decoded
 from flowbsi_io.numerals import number_or_text
 
+#: A count may run this many seconds ahead of the time that has passed, and still mark a loss.
+_AHEAD = 2
+
 
 class Receiver(LiveSource, Framed):
     labels: list[str] = param([], "The channels of each sample. Empty, with no channels: each line is an event.")
@@ -49,7 +52,7 @@ class Receiver(LiveSource, Framed):
         self.link = self.open()
         self.arrived: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self.expected: float | None = None
-        self.closing = False
+        self.closing, self.last_arrival = False, 0.0
         self.reader = threading.Thread(target=self._read, daemon=True)
         self.reader.start()
         super().start()
@@ -116,12 +119,16 @@ class Receiver(LiveSource, Framed):
             ahead = 0 if self.expected is None else int(numbers[start] - self.expected) % NUMBER_RANGE
             if NUMBER_RANGE - ahead < self.rate and numbers[start]:
                 # Overtaken on the way, or sent twice: its place has been filled already.
+                if self.run.count("repeated_samples", min(len(run), NUMBER_RANGE - ahead)):
+                    self.run.warn("It drops samples whose numbers it has had already. The report counts them.")
                 run, start, ahead = run[NUMBER_RANGE - ahead :], start + NUMBER_RANGE - ahead, 0
-            elif ahead > 3600 * self.rate:
-                self.run.warn("The sender's count jumped, as if it had restarted. No gap is marked there.")
+            elif ahead > (arrival - self.last_arrival + _AHEAD) * self.rate:
+                self.run.warn(
+                    "The sender's count jumped, as after a restart or a damaged line. No gap is marked there."
+                )
                 ahead = 0
             if len(run):
-                self.expected = numbers[start] + len(run)
+                self.expected, self.last_arrival = numbers[start] + len(run), arrival
                 self.arrived.put((arrival - (len(samples) - start - len(run)) / self.rate, run, ahead))
 
 
