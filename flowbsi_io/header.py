@@ -1,9 +1,11 @@
 """A stream's description, in the XML that LSL and XDF share."""
 
+import json
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 from xml.etree import ElementTree
 
 Position = tuple[float, float, float] | None
@@ -39,6 +41,21 @@ class Header:
     uid: str = ""
     #: What flowbsi keeps under desc/flowbsi.
     own: str = field(default="", repr=False)
+
+    @property
+    def remarks(self) -> dict[str, Any]:
+        try:
+            return dict(json.loads(self.own))
+        except (ValueError, TypeError, RecursionError):
+            return {}
+
+    @property
+    def annotated(self) -> bool:
+        """Whether a stream of markers beside it has all its events, so that its trigger channel would double them."""
+        return bool(self.remarks.get("annotated"))
+
+    def remarking(self, **remarks: Any) -> "Header":
+        return replace(self, own=json.dumps(remarks))
 
     def to_xml(self) -> bytes:
         info = ElementTree.Element("info")

@@ -173,4 +173,4 @@ def _header(end: End, wire: Signal | Events) -> Header:
     kind = "EEG" if "eeg" in wire.types else wire.types[0].upper()
     return Header(
         end.block, kind, int(np.prod(wire.shape)), float(wire.rate), "double64", () if wire.axes else channels
-    )
+    ).remarking(annotated=True)

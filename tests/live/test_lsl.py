@@ -210,6 +210,30 @@ def test_an_outlet_gives_plain_pylsl_the_values_the_description_and_true_stamps(
     np.testing.assert_allclose(np.subtract(mark_stamps, stamps[20]), expected["eeg.events"].times[:2], atol=1e-7)
 
 
+@pytest.mark.parametrize(("kind", "with_events"), [("stim", False), ("stim", True), ("", False)])
+def test_a_trigger_channel_gives_the_same_events_once_live_and_from_the_recording(name, kind, with_events):
+    codes = np.repeat([0, 7, 7, 2, 0, 0], 20) - 2**20
+    np.savez("a.npz", data=np.c_[noise(120, 1), codes], rate=100, labels=["Cz", "Status"], types=["eeg", "stim"])
+    serve = Graph().add("file", "FromFile", path="a.npz").add("out", "LSLOutlet", name=name, wait_for_receiver=60)
+    serve.connect("file", "out")
+    (serve.connect("file.events", "out.events") if with_events else serve).save("serve.json")
+    graph = Graph(stop=1).add("eeg", "LSLInlet", name=name, factor=0.5)
+    if kind:
+        with subprocess.Popen([*COMMAND, "run", "serve.json"]):
+            live = flowbsi.run(graph, record="run.xdf")
+    else:
+        info = pylsl.StreamInfo(name, "EEG", 2, 100, "double64", name)
+        info.set_channel_labels(["Cz", "Status"])
+        outlet, rows = pylsl.StreamOutlet(info), np.load("a.npz")["data"]
+        (sender := threading.Thread(target=lambda: outlet.wait_for_consumers(60) and outlet.push_chunk(rows))).start()
+        live = flowbsi.run(graph, record="run.xdf")
+        sender.join()
+    np.testing.assert_array_equal(live["eeg.signal"].data, np.c_[noise(120, 1) / 2, codes][:100])
+    for result in (live, flowbsi.run(graph, input="a.npz"), flowbsi.run(graph, input="run.xdf")):
+        events = result["eeg.events"]
+        assert (list(map(int, events.values)), events.times) == ([7, 2], pytest.approx([0.2, 0.6], abs=0.004))
+
+
 def test_a_recording_served_as_a_stream_gives_the_numbers_of_the_file(name):
     write_set("a.set", noise(300), event={"type": "go", "latency": 151})
     serve = Graph().add("file", "FromFile", path="a.set").add("out", "LSLOutlet", name=name, wait_for_receiver=60)

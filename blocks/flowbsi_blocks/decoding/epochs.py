@@ -128,6 +128,8 @@ class Epochs(Block, family="Decoding", joins=False):
         self.run.count("epochs_with_gaps", len(self.waiting))
         if (rejected := self.run.count("epochs_rejected", 0)) > (kept := self.run.count("epochs", 0)):
             self.run.warn(f"It rejected {rejected} epochs, and kept {kept}. See reject.")
+        if not (self.layout.seen or self.hop or self.events) and self.run.end:
+            self.run.warn("The run had no event, so it cut no epoch.")
         if lacking := [name for name in self.layout.wanted if name not in self.layout.seen]:
             self.run.warn(f"The run had no event {' or '.join(lacking)}. It had: {tally(self.layout.seen)}.")
         if self.save and self.run.end:

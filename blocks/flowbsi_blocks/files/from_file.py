@@ -12,6 +12,7 @@ import numpy as np
 from flowbsi import Block, BlockError, Events, Signal, param
 from flowbsi_blocks.arrays import Array, Event, Queue, take_before
 from flowbsi_blocks.files.readers.recording import Options, Recording, Unreadable
+from flowbsi_blocks.streams.triggers import Codes
 from flowbsi_blocks.streams.units import Plausibility, Voltage
 from flowbsi_io.numerals import name_of
 
@@ -80,11 +81,11 @@ class Player(Block, family="Sources"):
     def start(self) -> None:
         self.events = deque(sorted(self.recording.events, key=lambda event: event[0]))
         self.chunks = self.recording.chunks()
-        self.code: int | None = None
         if signal := self.recording.signal:
             self.queue = Queue(signal.shape)
-            listed, rate = self.events if self.recording.trigger else (), float(signal.rate)
-            self.annotated = {(round(time * rate), name_of(value)) for time, value in listed}
+            self.codes, rate = Codes(signal, self.recording.annotated), float(signal.rate)
+            listed = [] if self.codes.column is None else self.events
+            self.listed = {(round(time * rate), name_of(value)) for time, value in listed}
             self.plausibility = Plausibility(signal, self.run.warn)
 
     def step(self) -> Any:
@@ -97,8 +98,8 @@ class Player(Block, family="Sources"):
             self.queue.put(self._next_chunk())
         chunk = self.queue.take(len(due))
         self.plausibility.look(chunk)
-        if self.recording.trigger and due:
-            events = sorted(events + self._triggers(chunk, due, float(signal.rate)), key=lambda event: event[0])
+        if self.codes.column is not None:
+            events = sorted(events + self._coded(chunk, due.start, float(signal.rate)), key=lambda event: event[0])
         return chunk, events
 
     def close(self) -> None:
@@ -113,16 +114,10 @@ class Player(Block, family="Sources"):
         except (StopIteration, ValueError) as error:
             raise BlockError("The file has changed since the run began, or is damaged.") from error
 
-    def _triggers(self, chunk: Array, due: range, rate: float) -> list[Event]:
-        """A code that is there from the first sample has no onset. One that is annotated too counts once."""
-        channel, bits = self.recording.trigger or (0, 0)
-        codes = np.nan_to_num(chunk[:, channel]).round().astype(np.int64) & bits
-        changed = np.flatnonzero(
-            (np.diff(codes, prepend=codes[0] if self.code is None else self.code) != 0) & (codes != 0)
-        )
-        self.code = int(codes[-1])
-        found = [(due.start + index, int(codes[index])) for index in changed.tolist()]
-        return [(number / rate, code) for number, code in found if (number, str(code)) not in self.annotated]
+    def _coded(self, chunk: Array, first: int, rate: float) -> list[Event]:
+        """A code that is among the file's own events too counts once."""
+        found = [(first + row, code) for row, code in self.codes(chunk)]
+        return [(number / rate, code) for number, code in found if (number, str(code)) not in self.listed]
 
 
 class FromEEGLAB(Player):

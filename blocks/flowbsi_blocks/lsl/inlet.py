@@ -9,6 +9,7 @@ from flowbsi_blocks.lsl import library
 from flowbsi_blocks.lsl.connection import Connection
 from flowbsi_blocks.streams.marks import mark_value
 from flowbsi_blocks.streams.source import LiveSource
+from flowbsi_blocks.streams.triggers import Triggers
 from flowbsi_blocks.streams.units import Voltage, channels_of, described
 from flowbsi_io.header import Header
 
@@ -21,7 +22,7 @@ class LSLInlet(LiveSource):
     """Receive a live stream from the Lab Streaming Layer: a signal, markers, or both.
 
     As the clock it paces the run. Any other inlet is lined up with the clock by its time stamps. Lost samples
-    become NaN, with an event "gap".
+    become NaN, with an event "gap". Each new code in a trigger channel is an event too.
     """
 
     name: str = param("", "The stream's name.")
@@ -30,7 +31,7 @@ class LSLInlet(LiveSource):
     host: str = param("", "The computer that sends it.")
     markers: str = param("", f'A marker stream for the events output. Empty: "NAME{COMPANION}", if it is there.')
     unit: Voltage | None = param(None, "The unit of its EEG, where the stream gives none or a wrong one.")
-    factor: float = param(1, "What to multiply every value by, as for a device that sends raw counts.")
+    factor: float = param(1, "What to multiply all but triggers by, as for a device that sends raw counts.")
     rate: float | None = param(
         None, "The rate to expect; 0 for markers. It lets you edit with the stream off.", unit="Hz", least=0, most=1e6
     )
@@ -85,7 +86,8 @@ class LSLInlet(LiveSource):
             notes.append("The stream's labels are not those expected. Its own are used.")
         for note in notes:
             self.run.warn(note)
-        self.factors = None if (factors * self.factor == 1).all() else factors * self.factor
+        factors[Triggers(signal).others] *= self.factor
+        self.factors, self.annotated = None if (factors == 1).all() else factors, header.annotated
         return self.describe(signal)
 
     def start(self) -> None:

@@ -41,7 +41,8 @@ class LSLOutlet(Block, family="Outputs", sends=True):
         self.offset = library.clock_offset()
         # Markers first, so that whoever finds the signal finds them too.
         self.outlets = [self._open(header_of(self.name + COMPANION, self.events), COMPANION)] if self.events else []
-        self.outlets.append(self._open(header_of(self.name, self.wire, self.type), ""))
+        header = header_of(self.name, self.wire, self.type)
+        self.outlets.append(self._open(header.remarking(annotated=True) if self.events else header, ""))
         deadline = monotonic() + self.wait_for_receiver
         while monotonic() < deadline and not self.run.stopping and not self.outlets[-1].wait_for_consumers(0.05):
             pass
@@ -75,6 +76,8 @@ class LSLOutlet(Block, family="Outputs", sends=True):
         lsl, kind = library.lsl(), self.format if header.rate else "string"
         source_id = clean(self.source_id or f"flowbsi-{self.name}") + ending
         info = lsl.StreamInfo(clean(header.name), clean(header.type), header.count, header.rate, kind, source_id)
+        if header.own:
+            info.desc().append_child_value("flowbsi", header.own)
         channels = info.desc().append_child("channels")
         for channel in header.channels:
             element = channels.append_child("channel")

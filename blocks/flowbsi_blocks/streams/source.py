@@ -12,6 +12,7 @@ from flowbsi_blocks.arrays import Array, Event, Queue, take_before
 from flowbsi_blocks.streams.aligning import Interpolator
 from flowbsi_blocks.streams.marks import Inbox
 from flowbsi_blocks.streams.timing import Piece, Timing
+from flowbsi_blocks.streams.triggers import Codes
 from flowbsi_blocks.streams.units import Plausibility
 
 GAP = "gap"
@@ -30,6 +31,8 @@ class LiveSource(Block, family="Sources", live=True):
     #: Whether the stamps are the sender's own, so that they show lost samples.
     stamped = True
     find_gaps = True
+    #: Whether its markers are all its events, whatever a trigger channel holds.
+    annotated = False
 
     def receive(self, timeout: float) -> tuple[Array, Array, int] | None:
         """Stamps, on `perf_counter`; samples; and how many are known to be lost before them."""
@@ -50,7 +53,8 @@ class LiveSource(Block, family="Sources", live=True):
     def start(self) -> None:
         self.marks: list[Event] = []
         self.inbox = Inbox(self.run)
-        self.gaps: deque[Event] = deque()
+        #: Events that the samples show, in run time.
+        self.found: deque[Event] = deque()
         self.heard = perf_counter()
         self.silence = 0.0
         if signal := self.output:
@@ -59,6 +63,7 @@ class LiveSource(Block, family="Sources", live=True):
             self.queue = Queue(signal.shape)
             self.aligner = Interpolator([kind == "stim" for kind in signal.types])
             self.plausibility = Plausibility(signal, self.run.warn)
+            self.codes = Codes(signal, self.annotated)
             self.stall_after = max(1.0, 3 / float(signal.rate))
 
     def wait(self, needed: int, timeout: float) -> int:
@@ -72,8 +77,8 @@ class LiveSource(Block, family="Sources", live=True):
             due = self.run.samples(signal.rate)
             chunk = self.queue.take(len(due)) if self.run.is_clock else self._aligned(signal, due)
         events, self.marks = self.inbox.due(self.marks + self.receive_marks()), []
-        if self.gaps:
-            events = sorted(events + take_before(self.gaps, self.run.end), key=lambda event: event[0])
+        if self.found:
+            events = sorted(events + take_before(self.found, self.run.end), key=lambda event: event[0])
         return (chunk, events) if self.output or "signal" in self.ports()[1] else events
 
     def close(self) -> None:
@@ -138,22 +143,28 @@ class LiveSource(Block, family="Sources", live=True):
                 f"Its time stamps jumped at {self.run.end:.1f} s of run time, so they are followed from there."
             )
         if piece.missing:
-            if self.run.is_clock:
-                self.gaps.append((number / self.timing.rate, GAP))
-            else:
-                self.marks.append((self.timing.origin + self.timing.period * number, GAP))
+            self._event(number, GAP)
             self.run.count("lost_samples", piece.missing)
             if self.run.count("gaps") <= _MOST_GAP_WARNINGS:
                 self.run.warn(
                     f"It lost {piece.missing} samples near {self.run.end:.1f} s of run time. That gap is NaN."
                 )
         self.plausibility.look(piece.samples)
+        for row, code in self.codes(piece.samples):
+            self._event(number + piece.missing + row, code)
         if not self.run.is_clock:
             self.aligner.add(piece.samples, piece.missing)
             return
         if piece.missing:
             self.queue.put(np.broadcast_to(np.nan, (piece.missing, piece.samples.shape[1])))
         self.queue.put(piece.samples)
+
+    def _event(self, number: int, value: str | int) -> None:
+        timing = self.timing
+        if self.run.is_clock:
+            self.found.append((number / timing.rate, value))
+        else:
+            self.marks.append((timing.origin + timing.stray * self.stamped + timing.period * number, value))
 
     def _silent(self, seconds: float) -> None:
         if self.timing.holding and seconds > self.stall_after / 2:

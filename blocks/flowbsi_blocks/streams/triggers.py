@@ -1,4 +1,4 @@
-"""Trigger channels hold the task's codes. A block that learns from them would find the task in the brain."""
+"""Trigger channels hold the task's codes: events for a source, and no data for a block that learns."""
 
 import re
 from collections.abc import Callable
@@ -9,6 +9,10 @@ from flowbsi import Signal
 from flowbsi_blocks.arrays import Array
 
 LIKE_A_TRIGGER = r"trig|^trg|status|^sti(?:m|\b|\d)|marker"
+#: Of several trigger channels, these hold the sum of the others.
+_MAIN = ("sti101", "sti 014", "status")
+#: BioSemi keeps the amplifier's own state above these bits of its Status channel.
+_STATUS_BITS = 0xFFFF
 
 
 class Triggers:
@@ -34,3 +38,28 @@ class Triggers:
     def restored(self, samples: Array, original: Array) -> Array:
         samples[:, self.columns] = original[:, self.columns]
         return samples
+
+
+class Codes:
+    """The events in a trigger channel: each change to a whole number other than 0. The same for files and streams."""
+
+    def __init__(self, signal: Signal, annotated: bool) -> None:
+        """An `annotated` source lists its events itself, so the channel gives none."""
+        columns = Triggers(signal).columns if signal.kind == "sensor" and not signal.axes and not annotated else []
+        self.column = min(columns, key=lambda index: signal.labels[index].casefold() not in _MAIN, default=None)
+        self.bits = (
+            _STATUS_BITS if self.column is not None and signal.labels[self.column].casefold() == "status" else -1
+        )
+        self.last: int | None = None
+
+    def __call__(self, samples: Array) -> list[tuple[int, int]]:
+        """Each with its row. A code that is there from the first sample has no onset, and one outlasts a gap."""
+        if self.column is None:
+            return []
+        values = samples[:, self.column]
+        rows = np.flatnonzero((np.abs(values) < 2**53) & (values == np.round(values)))
+        if not len(codes := values[rows].astype(np.int64) & self.bits):
+            return []
+        changed = (np.diff(codes, prepend=codes[0] if self.last is None else self.last) != 0) & (codes != 0)
+        self.last = int(codes[-1])
+        return list(zip(rows[changed].tolist(), codes[changed].tolist(), strict=True))

@@ -16,6 +16,7 @@ Voltage = Literal["uV", "mV", "V", "nV"]
 BIOPOTENTIALS = {"eeg", "eog", "ecg", "emg", "exg", "ref", "seeg", "ecog", "dbs", "lfp"}
 _PREFIXES = {"": 1e6, "m": 1e3, "milli": 1e3, "u": 1, "μ": 1, "micro": 1, "mu": 1, "n": 1e-3, "nano": 1e-3}
 _TYPES = {"ekg": "ecg", "heog": "eog", "veog": "eog"} | dict.fromkeys(("trig", "trigger", "status", "markers"), "stim")
+_TRIGGER = re.compile(r"status|trig(ger)?\d*|trg|sti ?\d+", re.IGNORECASE)
 NO_UNIT = "It gives no unit, so its values are taken as µV. If they are not, set unit."
 
 
@@ -55,7 +56,12 @@ def channels_of(header: Header, notes: list[str], labels: Sequence[str] = ()) ->
         notes.append(f"It gives {named} labels for {header.count} channels, so they are numbered.")
     names = labels if len(labels) == header.count else [""] * header.count
     return [
-        Channel(c.label or name, c.type or header.type, c.unit, c.position)
+        Channel(
+            c.label or name,
+            c.type or ("stim" if _TRIGGER.fullmatch(c.label or name) else header.type),
+            c.unit,
+            c.position,
+        )
         for c, name in zip(channels, names, strict=True)
     ]
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from flowbsi_blocks.arrays import Array, Event
-from flowbsi_blocks.files.readers.recording import ANNOTATED, CHUNK, TRIGGER_BITS, Options, Recording, Unreadable
+from flowbsi_blocks.files.readers.recording import ANNOTATED, CHUNK, Options, Recording, Unreadable
 from flowbsi_blocks.streams.units import described
 from flowbsi_io.header import Channel, decoded
 
@@ -149,7 +149,6 @@ def read(path: Path, options: Options) -> Recording:
         Channel(t.label, t.type or ("" if t.unit else blank), "" if t.type == "stim" else t.unit) for t in traces
     ]
     signal, factors = described(float(rate), channels, options.unit, file.notes)
-    status = next((index for index, trace in enumerate(traces) if trace.type == "stim"), None)
     gains, offsets = np.array([(1, 0) if t.type == "stim" else (t.gain, t.offset) for t in traces]).T * factors
     places = np.array([trace.start + np.arange(count) * trace.count // count for trace in traces]).T
 
@@ -157,8 +156,9 @@ def read(path: Path, options: Options) -> Recording:
         for block in file.blocks():
             yield file.digital(block)[:, places].reshape(-1, len(traces)) * gains + offsets
 
-    trigger = None if status is None or file.annotated else (status, TRIGGER_BITS)
-    recording = Recording(signal.replace(rate=rate), file.records * count, chunks, events, file.notes, trigger=trigger)
+    recording = Recording(
+        signal.replace(rate=rate), file.records * count, chunks, events, file.notes, annotated=file.annotated
+    )
     if file.discontinuous and begins:
         skipped = np.round((np.array(begins) - begins[0]) * float(rate)).astype(int) - count * np.arange(len(begins))
         if (np.diff(skipped) < 0).any():

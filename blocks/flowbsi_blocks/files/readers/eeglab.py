@@ -50,7 +50,13 @@ def read(path: Path, options: Options) -> Recording:
     )
     events = _events(_records(eeg.get("event")), rate, samples, notes)
     return Recording(
-        signal, samples, lambda: _chunks(data, shape[0]), events, notes, parts=[data] if isinstance(data, Path) else []
+        signal,
+        samples,
+        lambda: _chunks(data, shape[0]),
+        events,
+        notes,
+        annotated=bool(events),
+        parts=[data] if isinstance(data, Path) else [],
     )
 
 

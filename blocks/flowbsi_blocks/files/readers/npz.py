@@ -74,7 +74,9 @@ def _read(path: Path, archive: Any, options: Options) -> Recording:
                 yield np.frombuffer(content, kind).reshape(-1, *wire.shape) * factors
 
     events = _events(archive, "event_") if "event_times" in archive else []
-    return Recording(wire, shape[0], chunks, events, notes, float(archive.get("event_delay", 0)))
+    return Recording(
+        wire, shape[0], chunks, events, notes, float(archive.get("event_delay", 0)), "event_times" in archive
+    )
 
 
 def _header(member: Any) -> Any:

@@ -14,8 +14,6 @@ from flowbsi_blocks.streams.units import Voltage
 
 #: About this many values are read at a time.
 CHUNK = 2**17
-#: BioSemi keeps the amplifier's own state above these bits of its Status channel.
-TRIGGER_BITS = 0xFFFF
 #: In the header of a file whose annotations are all its events, whatever its trigger channel holds.
 ANNOTATED = "flowbsi-annotated"
 
@@ -47,8 +45,8 @@ class Recording:
     events: list[Event] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     event_delay: float = 0.0
-    #: A channel whose changes to a value other than 0 are events too, and the bits of it that count.
-    trigger: tuple[int, int] | None = None
+    #: Whether `events` are all that it has, whatever a trigger channel holds.
+    annotated: bool = False
     #: For a file with time stamps: those of its samples.
     clock: Clock | None = None
     #: The other files that it is read from.

@@ -11,7 +11,7 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from flowbsi_blocks.arrays import Array
-from flowbsi_blocks.files.readers.recording import ANNOTATED, CHUNK, TRIGGER_BITS, Options, Recording, Unreadable
+from flowbsi_blocks.files.readers.recording import ANNOTATED, CHUNK, Options, Recording, Unreadable
 from flowbsi_blocks.streams.units import described, microvolts_in
 from flowbsi_io.header import Channel
 
@@ -58,14 +58,10 @@ def read(path: Path, options: Options) -> Recording:
 
     marks = raw.annotations
     events = list(zip((marks.onset - raw.first_time).tolist(), map(str, marks.description), strict=True))
-    stims = [index for index, kind in enumerate(signal.types) if kind == "stim"]
-    trigger = next((i for i in stims if signal.labels[i] in ("STI101", "STI 014")), stims[0] if stims else None)
     named = re.findall(r"(?m)^MarkerFile\s*=\s*(.*\S)", path.read_text("utf-8", "replace")) if brainvision else []
     parts = [Path(name) for name in raw.filenames] + [path.parent / name for name in named]
-    codes = None
-    if trigger is not None and raw.info["description"] != ANNOTATED:
-        codes = (trigger, TRIGGER_BITS if signal.labels[trigger].casefold() == "status" else -1)
-    return Recording(signal, int(raw.n_times), chunks, list(events), notes, trigger=codes, parts=parts)
+    annotated = raw.info["description"] == ANNOTATED
+    return Recording(signal, int(raw.n_times), chunks, list(events), notes, annotated=annotated, parts=parts)
 
 
 def _cut_short(path: Path, raw: Any) -> list[str]:

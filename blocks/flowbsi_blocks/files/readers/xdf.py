@@ -1,6 +1,5 @@
 """XDF: one signal stream, and the markers placed by its time stamps."""
 
-import json
 from collections.abc import Iterator
 from fractions import Fraction
 from pathlib import Path
@@ -73,7 +72,9 @@ def _read(reader: Reader, options: Options) -> Recording:
         for _, values in reader.chunks(timed):
             yield values * factors
 
-    recording = Recording(signal.replace(delay=delay), main.samples, chunks, events, notes, float(delay), clock=clock)
+    recording = Recording(
+        signal.replace(delay=delay), main.samples, chunks, events, notes, float(delay), header.annotated, clock
+    )
     recording.fill(clock.gaps)
     return recording
 
@@ -97,13 +98,13 @@ def aligned(recording: Recording, to: Recording) -> Recording:
     stamps = own.stamps(np.array([time for time, _ in recording.events]) * float(signal.rate))
     times = other.numbers(stamps) / float(to.signal.rate)
     events = [(time, value) for time, (_, value) in zip(times.tolist(), recording.events, strict=True)]
-    return Recording(signal, count, chunks, events, recording.notes, recording.event_delay)
+    return Recording(signal, count, chunks, events, recording.notes, recording.event_delay, recording.annotated)
 
 
 def _delay(stream: Stream) -> Fraction:
     """ToFile notes it, since stamps alone do not tell where the run's time began."""
     try:
-        return Fraction(json.loads(stream.header.own)["delay"])
+        return Fraction(stream.header.remarks["delay"])
     except (ValueError, KeyError, TypeError, ZeroDivisionError, OverflowError):
         return Fraction(0)
 

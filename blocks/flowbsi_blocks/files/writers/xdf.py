@@ -1,8 +1,5 @@
 """XDF: a stream for the signal and one for the events. Each stamp is the moment that its value stands for."""
 
-import json
-from dataclasses import replace
-
 import numpy as np
 
 from flowbsi_blocks.arrays import Array, Event
@@ -17,8 +14,8 @@ class XdfWriter(Streamed):
         super().open()
         self.writer, self.samples, name = xdf.Writer(self.file), 0, self.path.stem
         if self.signal:
-            own = json.dumps({"delay": str(self.signal.delay)}) if self.signal.delay else ""
-            self.stream = self.writer.add_stream(replace(header_of(name, self.signal), own=own))
+            header = header_of(name, self.signal).remarking(delay=str(self.signal.delay), annotated=bool(self.marks))
+            self.stream = self.writer.add_stream(header)
         self.markers = self.writer.add_stream(header_of(f"{name}-markers", self.marks)) if self.marks else 0
 
     def write(self, chunk: Array | None, events: list[Event], clock: tuple[float, float]) -> None:
