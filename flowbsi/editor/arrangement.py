@@ -64,11 +64,14 @@ def restore(host: QMainWindow, docks: Mapping[str, QDockWidget], saved: Mapping[
             if below:
                 host.splitDockWidget(docks[row[-1]], dock, _DOWN)
             row.append(name)
-        dock.setVisible(not places[name].get("closed"))
     for name, front in tabs.items():
         if name != front:
             host.tabifyDockWidget(docks[front], docks[name])
-            docks[front].raise_()
+    # Only now: side by side, those that go into tabs would widen the window.
+    for name, dock in docks.items():
+        dock.setVisible(not places[name].get("closed"))
+    for front in tabs.values():
+        docks[front].raise_()
     for row in filter(None, rows.values()):
         # A view with tools is one to look at closely, and gets more room.
         usual = [

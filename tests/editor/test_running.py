@@ -212,6 +212,14 @@ def test_a_graph_with_problems_does_not_start(editor):
     assert "gain: Its input 'signal' has no wire" in banner(window)
 
 
+@pytest.mark.parametrize("name", ["rest", "source-imaging", "alpha-power"])
+def test_views_do_not_widen_the_window_beyond_a_small_screen(editor, name):
+    window = editor(flowbsi.load(name))
+    act(window, "views")
+    pump()
+    assert window.width() == 1366
+
+
 def test_the_arrangement_of_views_is_saved_with_the_graph(editor):
     window = editor(flowbsi.load("alpha-power"))
     act(window, "views")
