@@ -33,7 +33,6 @@ class Arrival(NamedTuple):
 class Visit:
     """One stay in a state."""
 
-    since: Fraction
     #: When each `after` is due. One with no `on` is removed once its moment has passed.
     due: dict[Transition, Fraction]
     next_during: Fraction | None
@@ -52,7 +51,7 @@ class Machine:
         self._moments = dict.fromkeys(chart.inputs, -math.inf)
         self._events: dict[str, list[tuple[float, Any]]] = {}
         self._owner = chart.root
-        #: It outlasts a visit, since a transition's action comes after the exit.
+        #: When each state was last entered. It outlasts a visit, since a transition's action comes after the exit.
         self._entered: dict[State, Fraction] = {}
         self._next_timer: Fraction | None = Fraction(0)
         self._next_time, self._watchful = 0.0, False
@@ -133,7 +132,7 @@ class Machine:
             ticked = visit.next_during is not None and visit.next_during <= self._now
             if ticked and visit.next_during is not None:
                 visit.next_during += exact(state.every or 1)
-            stirred = state.every is None and (events or sampled) and visit.since < self._now
+            stirred = state.every is None and (events or sampled) and self._entered[state] < self._now
             if "during" in state.actions and (ticked or stirred) and not self.finished:
                 self._do(state.actions["during"], state, None, "during")
         self._settle()
@@ -208,7 +207,7 @@ class Machine:
 
     def _enter(self, state: State, way: list[State]) -> None:
         """`way` is the line of states down to a transition's target."""
-        visit = self.active[state] = Visit(self._now, {}, self._now + exact(state.every) if state.every else None)
+        visit = self.active[state] = Visit({}, self._now + exact(state.every) if state.every else None)
         self._entered[state] = self._now
         if state.parent:
             self._events["state"].append((float(self._now), state.name))

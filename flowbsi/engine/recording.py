@@ -100,9 +100,7 @@ class Recorder:
         own["files"] = enclosures(
             self.plan, {node.name: _values(node) for node in nodes if node.name not in self.sources}
         )
-        header = Header(
-            "flowbsi", LOG_TYPE, 1, 0, "string", own=json.dumps(own | {"live": self.plan.live, "sources": sources})
-        )
+        header = Header("flowbsi", LOG_TYPE, 1, 0, "string").remarking(**own, live=self.plan.live, sources=sources)
         self._log = self._writer.add_stream(header)
         self._background: Background[Any] = Background(self._write, self._paced)
 

@@ -8,6 +8,7 @@ import numpy as np
 from flowbsi import Block, BlockError, Signal, param
 from flowbsi_blocks.arrays import Array, History
 from flowbsi_blocks.signal.limits import check_memory, check_order
+from flowbsi_blocks.streams.triggers import Triggers
 
 _MOST_CHANNELS = 128
 
@@ -21,7 +22,7 @@ class Sliding(Block, family="Connectivity"):
         count = len(signal.labels)
         if signal.axes or not 2 <= count <= _MOST_CHANNELS:
             raise BlockError(f"It needs 2 to {_MOST_CHANNELS} channels over time, and gets {signal}. See Selector.")
-        if triggers := [label for label, kind in zip(signal.labels, signal.types, strict=True) if kind == "stim"]:
+        if triggers := [signal.labels[index] for index in Triggers(signal).columns]:
             self.run.warn(f"It includes the trigger channel {triggers[0]}. A Selector ahead of it can leave that out.")
         self.wire, self.length, self.rate = signal, round(self.window * signal.rate), 1 / self.run.exact(self.hop)
         if self.rate > signal.rate:

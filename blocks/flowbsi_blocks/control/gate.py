@@ -5,7 +5,7 @@ import numpy as np
 
 from flowbsi import Block, Events, Signal
 from flowbsi_blocks.arrays import Event
-from flowbsi_blocks.control.levels import plain, true
+from flowbsi_blocks.control.levels import is_on, plain, true
 from flowbsi_io.numerals import number_or_text
 
 
@@ -42,7 +42,6 @@ class GateEvents(Block, family="Control", joins=False):
             levels, first = np.asarray(true(control).all(axis=1)), self.run.samples(self.control.rate).start
             changed = np.flatnonzero(np.diff(levels, prepend=self.open)).tolist()
             return [(float((first + place) / self.control.rate), bool(levels[place])) for place in changed]
-        values = [(time, number_or_text(value)) for time, value in control]
-        if any(isinstance(value, str) for _, value in values):
+        if any(isinstance(number_or_text(value), str) for _, value in control):
             self.run.warn("Text at open closes it. Send 1 to open it, and 0 to close it.")
-        return [(time, not isinstance(value, str) and abs(value) > 0) for time, value in values]
+        return [(time, is_on(value)) for time, value in control]

@@ -19,6 +19,11 @@ def true(values: Array) -> Mask:
     return found
 
 
+def is_on(value: Any) -> bool:
+    """The same for an event's value. Text is not on, unless it spells such a number."""
+    return not isinstance(number := number_or_text(value), str) and bool(abs(number) > 0)
+
+
 def stuck_after(rate: float) -> int:
     """So many repeats of one value, 20 ms and at least three, mean a flat or saturated signal."""
     return max(3, math.ceil(0.02 * rate))

@@ -7,7 +7,7 @@ import numpy as np
 
 from flowbsi import Block, Events, Signal, param
 from flowbsi_blocks.arrays import Array, Event
-from flowbsi_blocks.control.levels import plain
+from flowbsi_blocks.control.levels import is_on, plain
 from flowbsi_blocks.signal.delay import Lag
 from flowbsi_io.numerals import number_or_text
 
@@ -27,8 +27,7 @@ class SimulatedStimulator(Lag, family="Control", breaks_loops=True):
         return self.hold_back(pulses, -pulses.delay if pulses.delay < 0 else self.run.exact(self.lateness), 0)
 
     def absorb(self, chunk: Any) -> None:
-        events = ((time, number_or_text(value)) for time, value in chunk)
-        super().absorb([(time, value) for time, value in events if not isinstance(value, str) and abs(value) > 0])
+        super().absorb([(time, number_or_text(value)) for time, value in chunk if is_on(value)])
 
 
 class SimulatedSubject(Block, family="Control", joins=False, same_shape=True):

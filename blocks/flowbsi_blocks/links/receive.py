@@ -119,8 +119,8 @@ class Receiver(LiveSource, Framed):
             ahead = 0 if self.expected is None else int(numbers[start] - self.expected) % NUMBER_RANGE
             if NUMBER_RANGE - ahead < self.rate and numbers[start]:
                 # Overtaken on the way, or sent twice: its place has been filled already.
-                if self.run.count("repeated_samples", min(len(run), NUMBER_RANGE - ahead)):
-                    self.run.warn("It drops samples whose numbers it has had already. The report counts them.")
+                self.run.count("repeated_samples", min(len(run), NUMBER_RANGE - ahead))
+                self.run.warn("It drops samples whose numbers it has had already. The report counts them.")
                 run, start, ahead = run[NUMBER_RANGE - ahead :], start + NUMBER_RANGE - ahead, 0
             elif ahead > (arrival - self.last_arrival + _AHEAD) * self.rate:
                 self.run.warn(

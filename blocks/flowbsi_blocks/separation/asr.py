@@ -31,7 +31,8 @@ class ASR(Calibrated):
 
     def prepare(self, signal: Signal) -> tuple[Signal, Signal]:
         self.length, self.hop = (max(3, round(seconds * signal.rate)) for seconds in (self.window, _HOP))
-        self.plan_calibration(signal, max(30 * self.length, 40 * len(signal.labels)) / float(signal.rate))
+        self.take_input(signal)
+        self.plan_calibration(max(30 * self.length, 40 * len(signal.labels)) / float(signal.rate))
         # The window is centred on the hop that it is for.
         self.lag = max(self.hop, (self.length + self.hop) // 2)
         self.run.hold(lag := Fraction(self.lag) / signal.rate)

@@ -37,7 +37,7 @@ class BadChannels(Block, family="Separation"):
     interpolate: list[str | int] = param([], "Channels that count as bad whatever they hold.", channels=True, live=True)
 
     def prepare(self, signal: Signal) -> tuple[Signal, Events]:
-        check_input(signal, lambda _: None)
+        check_input(signal)
         self.wire, (self.placed, places) = signal, placing.of_signal(signal, 6)
         self.rays, named = unit(places - template()["centre"]), signal.find(self.interpolate, "interpolate")
         self.named = np.isin(self.placed, named)

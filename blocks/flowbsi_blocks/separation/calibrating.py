@@ -25,10 +25,13 @@ class Calibrated(Block, family="Separation"):
     inputs = {"signal": Signal}
     calibration: float | Path = param(60, CALIBRATION, unit="s", reads=FORMATS)
 
-    def plan_calibration(self, signal: Signal, needed: float) -> None:
-        """In `prepare`. `needed` is in seconds."""
-        self.triggers = subspace.check_input(signal, self.run.warn)
-        self.wire, self.needed = signal, int(np.ceil(needed))
+    def take_input(self, signal: Signal) -> None:
+        self.wire, self.triggers = signal, subspace.check_input(signal)
+        self.triggers.warn_of_unmarked(self.run.warn)
+
+    def plan_calibration(self, needed: float) -> None:
+        """In `prepare`, after `take_input`. `needed` is in seconds."""
+        signal, self.needed = self.wire, int(np.ceil(needed))
         if isinstance(self.calibration, Path):
             try:
                 found = open_recording(self.calibration, Options())

@@ -56,12 +56,11 @@ class Fitted(Calibrated):
         raise NotImplementedError
 
     def plan_fit(self, signal: Signal, needed: float, window: float) -> None:
-        self.loaded, self.wire = None, signal
-        self.triggers = subspace.check_input(signal, self.run.warn)
-        self.columns = self.triggers.others
+        self.take_input(signal)
+        self.loaded, self.columns = None, self.triggers.others
         if not self.model:
             check_memory(window * float(signal.rate) * len(signal.labels), "window", "Shorten it.")
-            return self.plan_calibration(signal, needed)
+            return self.plan_calibration(needed)
         self.loaded = load_model(self.model, type(self).__name__, "model", self.fields)
         self.columns = columns_for(self.loaded["labels"], signal, self.model, "model")
         loaded, trial = self.loaded, np.random.default_rng(0).normal(size=(50, len(self.columns)))

@@ -39,7 +39,8 @@ class ORICA(Block, family="Separation"):
     overwrite: bool = param(False, "Replace that file if it exists.")
 
     def prepare(self, signal: Signal) -> tuple[Signal, Model, Signal]:
-        self.triggers = subspace.check_input(signal, self.run.warn)
+        self.triggers = subspace.check_input(signal)
+        self.triggers.warn_of_unmarked(self.run.warn)
         channels = len(self.triggers.others)
         self.wire, self.hop = signal, BLOCK * max(1, round(_HOP * signal.rate / BLOCK))
         self.loaded = read_unmixing(self.initial, signal) if self.initial else None

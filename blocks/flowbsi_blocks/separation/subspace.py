@@ -1,6 +1,5 @@
 """What the blocks of this family share: gaps, spikes, and the data's true rank."""
 
-from collections.abc import Callable
 
 import numpy as np
 
@@ -12,11 +11,10 @@ from flowbsi_blocks.streams.triggers import Triggers
 _NOTHING = 1e-12
 
 
-def check_input(signal: Signal, warn: Callable[[str], None]) -> Triggers:
+def check_input(signal: Signal) -> Triggers:
     triggers = Triggers(signal)
     if signal.axes or len(triggers.others) < 2:
         raise BlockError(f"It needs 2 or more channels over time, and gets a {signal.kind} ({signal}).")
-    triggers.warn_of_unmarked(warn)
     return triggers
 
 
