@@ -82,3 +82,9 @@ def test_a_classifier_cannot_read_the_answer_from_it_and_warns_where_it_is_not_m
     )
     assert marked["accuracy"] < 0.7 < unmarked["accuracy"]
     assert "takes Status for data" in unmarked["warnings"][0]
+
+
+@pytest.mark.parametrize("label", ["STI_1", "TRG", "Right AUX"])
+def test_the_common_average_warns_of_a_label_that_is_no_eeg(label):
+    graph = play(EEG[:9, :2], labels=["Cz", label]).add("it", "CommonAverage").connect("in", "it")
+    assert f"The mean includes {label}" in flowbsi.run(graph).report["warnings"][0]

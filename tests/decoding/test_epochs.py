@@ -85,3 +85,9 @@ def test_attention_switches_are_the_presses_before_the_planted_pauses():
 def test_even_presses_have_no_switch():
     graph = play(noise(6000), events=[(0.3 * n, "key") for n in range(200)]).add("it", "AttentionSwitch")
     assert set(flowbsi.run(graph.connect("in.events", "it"), outputs=["it"])["it"].values) == {"stay"}
+
+
+def test_the_shortest_epoch_that_ersp_asks_for_is_taken_though_its_ends_round_inwards():
+    graph = play(np.zeros((9, 1)), 128).add("cut", "Epochs", begin=-0.3, end=0.55, hop=1).add("it", "ERSPView")
+    assert "cut.epochs" in flowbsi.check(graph.connect("in", "cut", "it"))
+    assert "0.3 s or more before" in refusal(graph.set("cut.begin", -0.28).set("cut.end", 1))

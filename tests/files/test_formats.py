@@ -184,3 +184,10 @@ def test_a_filters_run_in_is_not_taken_for_a_wrong_unit():
     graph = play(X, 100).add("fir", "BandPassFIR", low=0.5).add("save", "ToFile", path="a.npz")
     flowbsi.run(graph.connect("in", "fir", "save"))
     assert read("a.npz")[2] == ""
+
+
+def test_the_codes_of_a_delayed_trigger_channel_keep_their_moments():
+    graph = play(CODES, **STATUS).add("late", "Delay", seconds=0.3, initial=None).add("save", "ToFile", path="a.npz")
+    flowbsi.run(graph.connect("in", "late", "save"))
+    events = flowbsi.run(source("a.npz"))["file.events"]
+    np.testing.assert_allclose(events.times - events.delay, [0.5, 1.5])

@@ -1,6 +1,5 @@
 """What the blocks of this family share: gaps, spikes, and the data's true rank."""
 
-
 import numpy as np
 
 from flowbsi import BlockError, Signal

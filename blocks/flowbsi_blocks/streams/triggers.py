@@ -8,7 +8,7 @@ import numpy as np
 from flowbsi import Signal
 from flowbsi_blocks.arrays import Array
 
-LIKE_A_TRIGGER = r"trig|^trg|status|^sti(?:m|\b|\d)|marker"
+LIKE_A_TRIGGER = r"trig|^trg|status|^sti|marker"
 #: Of several trigger channels, these hold the sum of the others.
 _MAIN = ("sti101", "sti 014", "status")
 #: BioSemi keeps the amplifier's own state above these bits of its Status channel.

@@ -73,10 +73,11 @@ def _read(path: Path, archive: Any, options: Options) -> Recording:
             while content := member.read(max(1, CHUNK // width) * width * kind.itemsize):
                 yield np.frombuffer(content, kind).reshape(-1, *wire.shape) * factors
 
-    events = _events(archive, "event_") if "event_times" in archive else []
-    return Recording(
-        wire, shape[0], chunks, events, notes, float(archive.get("event_delay", 0)), "event_times" in archive
-    )
+    if "event_times" not in archive:
+        # Its trigger channel's events are as late as the signal.
+        return Recording(wire, shape[0], chunks, [], notes, float(wire.delay))
+    events, delay = _events(archive, "event_"), float(archive.get("event_delay", 0))
+    return Recording(wire, shape[0], chunks, events, notes, delay, annotated=True)
 
 
 def _header(member: Any) -> Any:
